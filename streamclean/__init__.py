@@ -1,0 +1,52 @@
+"""Clean EEG and MEG as it is recorded."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from streamclean.errors import InputError
+    from streamclean.online.cleaner import Cleaner
+    from streamclean.online.results import Event, Output, Stage, Status
+    from streamclean.online.settings import Settings
+
+# Names are imported on first use, so that `streamclean --help` loads neither MNE nor Numba.
+_HOMES = {
+    "Cleaner": "online.cleaner",
+    "Event": "online.results",
+    "InputError": "errors",
+    "LiveCleaner": "lsl.live",
+    "Output": "online.results",
+    "Player": "lsl.player",
+    "Profile": "online.profile",
+    "Settings": "online.settings",
+    "Stage": "online.results",
+    "Status": "online.results",
+    "StreamCallback": "lsl.mne_callback",
+    "add_ecg": "simulation.add_artifacts",
+    "add_eog": "simulation.add_artifacts",
+    "annotate_muscle_zscore": "offline.muscle",
+    "clean_files": "offline.batch",
+    "clean_raw": "offline.clean",
+    "compute_proj_ecg": "offline.projectors",
+    "compute_proj_eog": "offline.projectors",
+    "find_bad_channels_maxwell": "offline.maxwell",
+    "find_ecg_events": "offline.events",
+    "find_eog_events": "offline.events",
+    "read_profile": "files.profile",
+    "read_recording": "files.recording",
+    "read_settings": "files.settings",
+    "simulate": "simulation.recording",
+    "write_profile": "files.profile",
+}
+
+__all__ = ["Cleaner", "Event", "InputError", "Output", "Settings", "Stage", "Status"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'streamclean' has no attribute {name!r}")
+    return getattr(import_module(f"streamclean.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(_HOMES)

@@ -1,0 +1,6 @@
+"""`python -m streamclean`."""
+
+from streamclean.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""What a channel is: labels, units and stream headers."""

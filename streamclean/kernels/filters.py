@@ -1,0 +1,68 @@
+"""Causal filters that carry their state, over time-major arrays."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+
+from streamclean.kernels.jit import Floats, kernel
+
+# Added to each input, so that a silent channel never decays into slow subnormal numbers.
+_TINY = 1e-100
+
+
+class Filter(NamedTuple):
+    """Second-order sections and their memory."""
+
+    sections: Floats  # (n_sections, 6), as SciPy lays them out
+    memory: Floats  # (n_sections, 2, n_channels)
+
+
+def make_filter(n_channels: int, *designs: Floats) -> Filter:
+    """A filter at rest that applies each of `designs` in turn; with none, it changes nothing."""
+    sections = np.vstack([np.empty((0, 6)), *designs])
+    return Filter(sections, np.zeros((len(sections), 2, n_channels)))
+
+
+def butterworth(order: int, sfreq: float, low: float | None, high: float | None) -> Floats:
+    """Sections of a filter that passes from `low` to `high` Hz; `None` leaves that side open."""
+    if low is None:
+        return signal.butter(order, high, "lowpass", fs=sfreq, output="sos")
+    if high is None:
+        return signal.butter(order, low, "highpass", fs=sfreq, output="sos")
+    return signal.butter(order, [low, high], "bandpass", fs=sfreq, output="sos")
+
+
+def notch(sfreq: float, frequency: float, width: float) -> Floats:
+    """One section that removes `frequency`, `width` Hz wide at -3 dB."""
+    return np.concatenate(signal.iirnotch(frequency, frequency / width, fs=sfreq))[np.newaxis]
+
+
+@kernel
+def filter_frame(sections: Floats, memory: Floats, frame: Floats) -> None:
+    """Advance by one sample, in place. frame: (n_channels,)."""
+    for s in range(len(sections)):
+        b0, b1, b2 = sections[s, 0], sections[s, 1], sections[s, 2]
+        a1, a2 = sections[s, 4], sections[s, 5]
+        for c in range(len(frame)):
+            x = frame[c] + _TINY
+            y = b0 * x + memory[s, 0, c]
+            memory[s, 0, c] = b1 * x - a1 * y + memory[s, 1, c]
+            memory[s, 1, c] = b2 * x - a2 * y
+            frame[c] = y
+
+
+@kernel
+def filter_frames(state: Filter, frames: Floats, step: int) -> Floats:
+    """Filter `frames` (n_times, n_channels) and return the last of every `step` samples."""
+    sections, memory = state
+    kept = np.empty((len(frames) // step, frames.shape[1]))
+    frame = np.empty(frames.shape[1])
+    for t in range(len(frames)):
+        for c in range(len(frame)):
+            frame[c] = frames[t, c]
+        filter_frame(sections, memory, frame)
+        if t % step == step - 1:
+            for c in range(len(frame)):
+                kept[t // step, c] = frame[c]
+    return kept

@@ -1,0 +1,1 @@
+"""Lab Streaming Layer transport: inlet, outlets, player and the run loop."""

@@ -1,0 +1,1 @@
+"""Functions on `mne.io.Raw`, built on the live kernels."""

@@ -1,0 +1,1 @@
+"""The `Cleaner` and its stages: nothing here knows of LSL or files."""

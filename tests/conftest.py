@@ -1,0 +1,31 @@
+"""What every test shares: LSL kept on this machine, seeded Hypothesis, real recordings."""
+
+import os
+import uuid
+from pathlib import Path
+
+import mne
+import pytest
+from hypothesis import settings
+
+# Before liblsl is first used; child processes inherit it.
+os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_loopback.cfg").resolve())
+os.environ["MPLBACKEND"] = "agg"
+
+mne.set_log_level("WARNING")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def stream_name():
+    return f"test-{uuid.uuid4().hex[:12]}"
+
+
+@pytest.fixture(scope="session")
+def recordings():
+    """The folder of real recordings."""
+    folder = os.environ.get("STREAMCLEAN_DATA")
+    if not folder:
+        pytest.skip("set STREAMCLEAN_DATA to the folder of real recordings")
+    return Path(folder).resolve()

@@ -1,0 +1,86 @@
+"""Artifact patterns from event-locked averages, and the projector that removes them.
+
+With patterns U and the covariance C of artifact-free data, the artifact's sources are estimated as
+W x, where W = (Uᵀ C⁻¹ U)⁻¹ Uᵀ C⁻¹: of all W with W U = I, the one that lets least brain through.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamclean.kernels.jit import Floats
+
+MOST_PATTERNS = 4  # per artifact, when the rank is left to the evidence
+_OVER_NOISE = 2.0  # a component's size over that of the largest in the average's own noise
+_LEAST_PEAK = 4.0  # its peak, in standard deviations of the brain signal that would go with it
+_HYSTERESIS = 0.75  # share of both limits that keeps a component already in use
+
+
+def principal_patterns(scatter: Floats, n_patterns: int) -> tuple[Floats, Floats]:
+    """The leading unit eigenvectors (n_patterns, n) of `scatter` (n, n), and their variance shares."""
+    variances, vectors = np.linalg.eigh(scatter)
+    leading = np.argsort(variances)[::-1][:n_patterns]
+    return vectors.T[leading], variances[leading] / max(variances.sum(), 1e-300)
+
+
+class Evidence(NamedTuple):
+    """The components of an event-locked average, largest first."""
+
+    courses: Floats  # (n_components, n_times) orthonormal
+    over_noise: Floats  # (n_components,)
+    peaks: Floats  # (n_components,) in standard deviations of the background
+
+    def rank(self, previous: int) -> int:
+        """How many components stand clear of the noise and are worth what removing them costs."""
+        leniency = np.where(np.arange(len(self.peaks)) < previous, _HYSTERESIS, 1.0)
+        clear = (self.over_noise > leniency * _OVER_NOISE) & (self.peaks > leniency * _LEAST_PEAK)
+        return min(int(np.cumprod(clear).sum()), MOST_PATTERNS)
+
+
+def weigh_evidence(average: Floats, noise: Floats, precision: Floats, known: Floats) -> Evidence:
+    """Decompose `average` (n_times, n) in the metric `precision` (n, n), beside its `noise`.
+
+    What the patterns `known` (n_known, n) already explain does not count.
+    """
+    both = np.vstack([average, noise])
+    if len(known):
+        both = both - both @ unmixing(known, precision).T @ known
+    weighted, n_times = both @ precision, len(average)
+    powers, courses = np.linalg.eigh(weighted[:n_times] @ both[:n_times].T)
+    sizes, courses = np.sqrt(np.maximum(powers[::-1], 0)), courses.T[::-1]
+    noise_power = np.linalg.eigvalsh(weighted[n_times:] @ both[n_times:].T)[-1]
+    over_noise = sizes / np.sqrt(max(noise_power, 1e-300))
+    return Evidence(courses, over_noise, sizes * np.abs(courses).max(axis=1))
+
+
+def shrunk_precision(covariance: Floats, n_samples: float) -> Floats:
+    """The inverse of `covariance` (n, n), drawn towards the identity by more when data are few.
+
+    The channels must have a variance of about 1. Shrinking also makes rank-deficient data safe.
+    """
+    shrinkage = min(0.5, 0.01 + 0.05 * len(covariance) / max(n_samples, 1.0))
+    shrunk = (1 - shrinkage) * covariance
+    shrunk[np.diag_indices_from(shrunk)] += shrinkage
+    return np.linalg.inv(shrunk)
+
+
+def unmixing(patterns: Floats, precision: Floats) -> Floats:
+    """W (n_patterns, n) for `patterns` (n_patterns, n). An identity `precision` gives SSP."""
+    weighted = patterns @ precision
+    gram = weighted @ patterns.T
+    sizes = np.sqrt(np.maximum(np.diag(gram), 1e-300))[:, np.newaxis]
+    return np.linalg.pinv(gram / sizes / sizes.T, 1e-8, hermitian=True) @ (weighted / sizes) / sizes
+
+
+def predictors(patterns: Floats, weights: Floats, precision: Floats) -> Floats:
+    """Rows (n, n) that predict each channel from the others, whatever the artifacts are doing.
+
+    Applying `weights` with a channel so predicted equals solving again without that channel.
+    """
+    residual = precision - (patterns @ precision).T @ weights
+    diagonal = np.diag(residual).copy()
+    # A channel that is itself a pattern cannot be predicted.
+    diagonal[diagonal <= 1e-9 * np.diag(precision)] = np.inf
+    residual /= -diagonal[:, np.newaxis]
+    np.fill_diagonal(residual, 0)
+    return residual

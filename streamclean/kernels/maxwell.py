@@ -1,0 +1,115 @@
+"""Finding noisy MEG sensors by what Maxwell's equations cannot explain.
+
+Any field measured outside the head is a sum of about a hundred multipole patterns, the SSS basis
+(Taulu & Kajola 2005, J. Appl. Phys. 97:124905). What a fit of that basis leaves over is noise of
+the sensors themselves.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from streamclean.kernels.jit import Bools, Floats, Ints
+
+MAX_DROPS = 100  # per window: with more failures than that, the rest say nothing about them
+_MIN_SPARE = 4  # sensors beyond the number of patterns that a fit needs to leave a residual
+_NEIGHBOURS = 9
+_OUTLIER = 4.0  # times the median range, above which a sensor does not count towards the norm
+_RIDGE = 1e-9  # keeps the fit finite when the last sensor that sees a pattern is dropped
+
+
+def z_scores(ranges: Floats, good: Bools) -> Floats:
+    """Each of `ranges` (n_sensors,) in standard deviations above the mean of the `good` ones."""
+    spread = ranges[good].std()
+    return (ranges - ranges[good].mean()) / spread if spread > 0 else np.zeros(len(ranges))
+
+
+def robust_z_scores(ranges: Floats, good: Bools) -> Floats:
+    """`z_scores`, with gross outliers left out of the mean and the standard deviation.
+
+    Among n sensors of which k are equally noisy, no plain z-score exceeds √((n − k) / k): a limit
+    of 7 would miss one failure among 49 sensors, and seven among 306.
+    """
+    return z_scores(ranges, good & (ranges <= _OUTLIER * np.median(ranges[good])))
+
+
+def drop_worst(
+    score: Callable[[Bools], Floats], good: Bools, limit: float, max_drops: int = MAX_DROPS
+) -> tuple[Floats, Bools]:
+    """Drop the worst sensor and score again, until none reaches `limit`.
+
+    One at a time, because a fit spreads the noise of a sensor over its neighbours. `score` maps
+    the mask of the sensors still in use to the scores of all. Returns, for each sensor, its last
+    score and whether it was dropped; the score of a dropped one is the one that dropped it.
+    """
+    used, scores = good.copy(), np.zeros(len(good))
+    for _ in range(max_drops):
+        np.copyto(scores, score(used), where=used)
+        worst = np.argmax(np.where(used, scores, -np.inf))
+        if not scores[worst] >= limit:
+            break
+        used[worst] = False
+    return scores, good & ~used
+
+
+def orthonormal_span(basis: Floats) -> Floats:
+    """Orthonormal columns that span those of `basis` (n_sensors, n_patterns)."""
+    norms = np.linalg.norm(basis, axis=0)
+    left, singular, _ = np.linalg.svd(basis[:, norms > 0] / norms[norms > 0], full_matrices=False)
+    return np.ascontiguousarray(left[:, singular > 1e-7 * singular[0]])
+
+
+class _ShrinkingFit:
+    """The least-squares fit of a basis, from which sensors leave by rank-one updates."""
+
+    def __init__(self, span: Floats) -> None:
+        self._span = span  # (n_sensors, n_patterns), orthonormal columns
+        self._dual = span / (1 + _RIDGE)  # span times the inverse Gram matrix of the used rows
+        self._used = np.ones(len(span), bool)
+
+    def ranges(self, window: Floats, used: Bools) -> Floats:
+        """Peak-to-peak residual of each sensor when only `used`, which never grows, are fitted."""
+        span, dual = self._span, self._dual
+        for sensor in np.flatnonzero(self._used & ~used):
+            influence = dual @ span[sensor]
+            dual += np.outer(influence / (1 - influence[sensor]), dual[sensor])
+        self._used = used.copy()
+        residual = window - (window @ (dual * used[:, np.newaxis])) @ span.T
+        # A fit absorbs part of the noise of a sensor that it uses, most of it at the helmet's
+        # rim, and adds noise to one that it does not. Undo both, so that all are comparable.
+        leverage = np.einsum("sp,sp->s", dual, span)
+        variance = np.where(used, 1 - leverage, 1 + leverage)
+        return np.ptp(residual, axis=0) / np.sqrt(np.maximum(variance, _RIDGE))
+
+
+def nearest_sensors(positions: Floats) -> Ints:
+    """For each of `positions` (n_sensors, 3), the indices of the nearest few others."""
+    distances = np.linalg.norm(positions[:, np.newaxis] - positions, axis=2)
+    np.fill_diagonal(distances, np.inf)
+    return np.argsort(distances, axis=1, kind="stable")[:, : min(_NEIGHBOURS, len(positions) - 1)]
+
+
+def maxwell_scores(
+    span: Floats, neighbours: Ints, window: Floats, good: Bools, limit: float
+) -> Floats:
+    """Robust z-score of every sensor in `window` (n_times, n_sensors), against the `good` ones.
+
+    `span` is the `orthonormal_span` of the basis, scaled like `window`, and `neighbours` comes
+    from `nearest_sensors`. All scores are zero if too few sensors are good to tell anything.
+    """
+    fewest = span.shape[1] + _MIN_SPARE
+    if good.sum() < fewest:
+        return np.zeros(len(good))
+    fit, ranges = _ShrinkingFit(span), np.zeros(len(good))
+
+    def score(used: Bools) -> Floats:
+        ranges[:] = fit.ranges(window, used)
+        return robust_z_scores(ranges, used)
+
+    used = good & ~drop_worst(score, good, limit, min(MAX_DROPS, good.sum() - fewest + 1))[1]
+    # A source right under the helmet, such as a jaw muscle, is too fine for the basis. Unlike a
+    # failure, it still shows in the neighbours once the worst sensors are out of the fit.
+    usual = np.median(ranges[used])
+    around = np.quantile(np.where(used, ranges, usual)[neighbours], 0.75, axis=1)
+    np.divide(ranges * usual, around, out=ranges, where=(around > usual) & ~used)
+    return robust_z_scores(ranges, used)

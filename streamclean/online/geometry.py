@@ -1,0 +1,214 @@
+"""The SSS basis of a MEG array, from its `Info` and the settings."""
+
+import os
+import warnings
+from typing import Any, NamedTuple
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+from numpy.typing import ArrayLike
+
+from streamclean.errors import InputError
+from streamclean.kernels.jit import Floats, Ints
+from streamclean.online.settings import Settings
+
+MAG_SCALE = 100.0  # 1/m: makes the noise of magnetometers (T) as large as that of gradiometers
+USUAL_CENTRE = (0.0, 0.0, 0.04)  # m, head frame
+_USUAL_RADIUS = 0.09  # m
+# What MNE's readers raise for a file that is missing or is something else.
+UNREADABLE = (OSError, ValueError, RuntimeError, IndexError, KeyError, AttributeError, TypeError)
+
+
+class SensorBasis(NamedTuple):
+    """Every field that some MEG sensors can measure."""
+
+    patterns: Floats  # (n_sensors, n_patterns) in scaled units, internal ones first, by degree
+    scales: Floats  # (n_sensors,) from SI to scaled units
+    int_order: int
+    detail: str  # frame, origin and orders, for people
+
+
+def n_patterns(order: int) -> int:
+    """The number of multipoles of degrees 1 to `order`."""
+    return order * (order + 2)
+
+
+def has_positions(info: mne.Info, picks: ArrayLike) -> bool:
+    """Whether each of the MEG sensors `picks` has a place of its own and an orientation."""
+    locs = np.array([info["chs"][pick]["loc"] for pick in np.asarray(picks)]).reshape(-1, 12)
+    if not len(locs) or not np.isfinite(locs).all():
+        return False
+    oriented = np.linalg.norm(locs[:, 9:], axis=1) > 0.5
+    return bool(oriented.all() and np.ptp(locs[:, :3], axis=0).min() > 0.01)
+
+
+def was_maxwell_filtered(info: mne.Info) -> bool:
+    """Whether SSS has already replaced every sensor by its reconstruction."""
+    return any(step.get("max_info", {}).get("sss_info") for step in info["proc_history"])
+
+
+def has_head_position(info: mne.Info) -> bool:
+    """Whether the head was located; readers fill in the identity where it was not."""
+    transform = info["dev_head_t"]
+    return transform is not None and not np.allclose(transform["trans"], np.eye(4))
+
+
+def head_sphere(info: mne.Info) -> tuple[Floats, float]:
+    """Centre (head frame) and radius of the digitised head in m, else those of a usual head."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # MNE remarks on few points and on unusual heads.
+            radius, centre, _ = mne.bem.fit_sphere_to_headshape(info, units="m", verbose="error")
+    except (ValueError, RuntimeError):
+        return np.array(USUAL_CENTRE), _USUAL_RADIUS
+    return centre, float(radius)
+
+
+def sensor_positions(info: mne.Info, picks: ArrayLike) -> Floats:
+    """Where the channels `picks` are, (n_picks, 3) in m."""
+    return np.array([info["chs"][pick]["loc"][:3] for pick in np.asarray(picks)]).reshape(-1, 3)
+
+
+def sphere_centre(points: Floats) -> Floats:
+    """Centre of the sphere that fits `points` (n, 3) best."""
+    design = np.column_stack([2 * points, np.ones(len(points))])
+    return np.linalg.lstsq(design, (points**2).sum(axis=1))[0][:3]
+
+
+def cross_talk_matrix(source: str | os.PathLike[str] | dict[str, Any], names: list[str]) -> Floats:
+    """The matrix that undoes cross-talk among `names`, from a file or `info["cross_talk"]`."""
+    if isinstance(source, dict):
+        record, matrix = source, source["decoupler"].toarray().T
+    else:
+        from mne._fiff.proc_history import _read_ctc  # MNE has no public reader for these files.
+
+        try:
+            with mne.use_log_level("error"):
+                record = _read_ctc(source)
+        except UNREADABLE as error:
+            raise InputError(
+                f"cross_talk {os.fspath(source)!r} cannot be read ({error}); "
+                "expected the site's ct_sparse.fif."
+            ) from error
+        matrix = record["decoupler"].toarray()
+    # Neuromag systems write both "MEG 0113" and "MEG0113".
+    index = {name.replace(" ", ""): i for i, name in enumerate(record["ch_names"])}
+    if missing := [name for name in names if name.replace(" ", "") not in index]:
+        raise InputError(
+            f"cross_talk lacks {len(missing)} of the sensors, such as {missing[0]!r}; "
+            "give the file of the system that made the recording."
+        )
+    rows = [index[name.replace(" ", "")] for name in names]
+    return matrix[np.ix_(rows, rows)].astype(float)
+
+
+def sensor_basis(info: mne.Info, picks: Ints, settings: Settings) -> SensorBasis:
+    """The unregularised basis of the MEG sensors `picks`, as they come out of the device.
+
+    The orders are lowered if they ask for more patterns than there are sensors.
+    """
+    int_order, ext_order = settings.int_order, settings.ext_order
+    while n_patterns(int_order) + n_patterns(ext_order) > len(picks) and int_order > 1:
+        int_order, ext_order = int_order - 1, min(ext_order, int_order // 2)
+    frame, origin, detail = _expansion_point(info, picks, settings)
+    detail += f", orders {int_order} and {ext_order}"
+    names = [info.ch_names[pick] for pick in picks]
+    array = _bare_array(info, picks, frame)
+    calibration = _fine_calibration(settings.calibration, info, names)
+    try:
+        patterns = mne.preprocessing.compute_maxwell_basis(
+            array,
+            origin=origin,
+            int_order=int_order,
+            ext_order=ext_order,
+            calibration=calibration,
+            coord_frame=frame,
+            regularize=None,
+            ignore_ref=not array["comps"],
+            bad_condition="ignore",
+            verbose="error",
+        )[0][: len(picks)]
+    except (ValueError, RuntimeError) as error:
+        raise InputError(
+            f"No SSS basis can be built for these MEG sensors ({error}); give the geometry "
+            "with --info, lower int_order, or exclude the sensors."
+        ) from error
+    if calibration is not None:
+        detail += ", fine calibration"
+    if cross_talk := settings.cross_talk or info.get("cross_talk"):
+        # Mixing the basis, not unmixing the data, keeps a wild sensor out of its neighbours.
+        patterns = np.linalg.solve(cross_talk_matrix(cross_talk, names), patterns)
+        detail += ", cross-talk"
+    patterns = np.hstack([patterns, _applied_projectors(info, names)])
+    scales = np.array([MAG_SCALE if ch["unit"] == FIFF.FIFF_UNIT_T else 1.0 for ch in array["chs"]])
+    scales = scales[: len(picks)]
+    return SensorBasis(patterns * scales[:, np.newaxis], scales, int_order, detail)
+
+
+def _expansion_point(info: mne.Info, picks: Ints, settings: Settings) -> tuple[str, Floats, str]:
+    """MNE's name of the frame, the origin in that frame, and both in words."""
+    located = has_head_position(info)
+    if settings.coord_frame == "head" and not located:
+        raise InputError(
+            "coord_frame is 'head', but the head's position is unknown; "
+            "give a recording that has it with --info, or use coord_frame 'meg'."
+        )
+    if located and settings.coord_frame != "meg":
+        frame, words, origin = "head", "head frame", head_sphere(info)[0]
+    else:
+        frame, words, origin = "meg", "device frame", sphere_centre(sensor_positions(info, picks))
+        words += "" if located else " (no head position)"
+    if settings.origin is not None:
+        origin = np.array(settings.origin)
+    millimetres = ", ".join(str(round(1000 * x)) for x in origin)
+    return frame, origin, f"{words}, origin ({millimetres}) mm"
+
+
+def _bare_array(info: mne.Info, picks: Ints, frame: str) -> mne.Info:
+    """Only the geometry of `picks`, followed by the reference sensors that compensate them."""
+    references = mne.pick_types(info, meg=False, ref_meg=True, exclude=())
+    compensated = bool(info["chs"][picks[0]]["coil_type"] >> 16 and info["comps"])
+    chosen = [*picks, *references] if compensated else list(picks)
+    array = mne.create_info([info.ch_names[pick] for pick in chosen], info["sfreq"], "mag")
+    for ch, pick in zip(array["chs"], chosen, strict=True):
+        ch.update(info["chs"][pick], loc=info["chs"][pick]["loc"].copy())
+        if not compensated:
+            # A stream's header gives the grade but not its weights. References hardly see the
+            # brain, so the uncompensated basis is the nearest one.
+            ch["coil_type"] = int(ch["coil_type"]) & 0xFFFF
+    if compensated:
+        array["comps"].extend(info["comps"])
+    array["dev_head_t"] = info["dev_head_t"] if frame == "head" else None
+    return array
+
+
+def _fine_calibration(path: str | None, info: mne.Info, names: list[str]) -> dict[str, Any] | None:
+    """The calibration in the file at `path`, else the one that came with the recording."""
+    if path is None:
+        return info.get("fine_calibration")
+    try:
+        calibration = mne.preprocessing.read_fine_calibration(path)
+    except UNREADABLE as error:
+        raise InputError(
+            f"calibration {path!r} cannot be read ({error}); expected the site's sss_cal.dat."
+        ) from error
+    known = {name.replace(" ", "") for name in calibration["ch_names"]}
+    if missing := [name for name in names if name.replace(" ", "") not in known]:
+        raise InputError(
+            f"calibration {path!r} lacks {len(missing)} of the sensors, such as {missing[0]!r}; "
+            "give the file of the system that made the recording."
+        )
+    return calibration
+
+
+def _applied_projectors(info: mne.Info, names: list[str]) -> Floats:
+    """Vectors (n_sensors, n) already projected out: the data are a field minus some of these."""
+    vectors = []
+    for proj in info["projs"]:
+        if proj["active"]:
+            for row in proj["data"]["data"]:
+                weights = dict(zip(proj["data"]["col_names"], row, strict=True))
+                vectors.append([weights.get(name, 0.0) for name in names])
+    applied = np.array(vectors, float).reshape(-1, len(names))
+    return applied[applied.any(axis=1)].T

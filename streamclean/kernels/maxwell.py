@@ -15,6 +15,9 @@ MAX_DROPS = 100  # per window: with more failures than that, the rest say nothin
 _MIN_SPARE = 4  # sensors beyond the number of patterns that a fit needs to leave a residual
 _NEIGHBOURS = 9
 _OUTLIER = 4.0  # times the median range, above which a sensor does not count towards the norm
+# Brain current density over sensor noise, for the scaling of MNE's basis. With this value the
+# regularisation keeps the patterns that MNE and MaxFilter keep.
+_CURRENT_OVER_NOISE = 5.91107e-7 / 2.5e-14
 _RIDGE = 1e-9  # keeps the fit finite when the last sensor that sees a pattern is dropped
 
 
@@ -57,6 +60,36 @@ def orthonormal_span(basis: Floats) -> Floats:
     norms = np.linalg.norm(basis, axis=0)
     left, singular, _ = np.linalg.svd(basis[:, norms > 0] / norms[norms > 0], full_matrices=False)
     return np.ascontiguousarray(left[:, singular > 1e-7 * singular[0]])
+
+
+def informative_patterns(basis: Floats, int_order: int, share: float) -> Bools:
+    """Which columns of `basis` (n_sensors, n_patterns) are worth fitting: regularisation.
+
+    Internal patterns leave in order of their signal-to-noise ratio, until the rest carry `share`
+    of the most information that any such subset does (Nenonen et al. 2007, Int. Congr. Ser.
+    1300:245). The signal is that of random currents on a sphere of 8 cm.
+    """
+    degrees = np.repeat(np.arange(1, int_order + 1), 2 * np.arange(1, int_order + 1) + 1)
+    zonal = np.arange(len(degrees)) == degrees * (degrees + 1) - 1
+    signal = degrees * 0.08 ** (2 * degrees + 4) / ((2 * degrees + 1) ** 2 * (degrees + 1))
+    signal *= _CURRENT_OVER_NOISE**2 / np.where(zonal, 2, 1)
+    # The squared length of a row is the noise gain of that pattern's estimate.
+    norms = np.linalg.norm(basis, axis=0)
+    _, singular, right = np.linalg.svd(basis / norms, full_matrices=False)
+    rows = (right.T / singular / norms[:, np.newaxis])[: len(degrees)]
+    remaining, order, information = np.arange(len(degrees)), [], []
+    while len(remaining):
+        gains = np.einsum("pk,pk->p", rows, rows)
+        ratios = signal[remaining] / gains
+        worst = np.argmin(ratios)
+        information.append(np.log2(1 + ratios).sum())
+        order.append(remaining[worst])
+        rows = rows - np.outer(rows @ rows[worst] / gains[worst], rows[worst])
+        rows, remaining = np.delete(rows, worst, axis=0), np.delete(remaining, worst)
+    kept = np.ones(basis.shape[1], bool)
+    if order:
+        kept[order[: np.argmax(np.array(information) >= share * max(information))]] = False
+    return kept
 
 
 class _ShrinkingFit:

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import mne
@@ -19,6 +20,8 @@ _USUAL_RADIUS = 0.09  # m
 # What MNE's readers raise for a file that is missing or is something else.
 UNREADABLE = (OSError, ValueError, RuntimeError, IndexError, KeyError, AttributeError, TypeError)
 
+Source = str | os.PathLike[str] | dict[str, Any]  # a site's file, or its content
+
 
 class SensorBasis(NamedTuple):
     """Every field that some MEG sensors can measure."""
@@ -34,13 +37,16 @@ def n_patterns(order: int) -> int:
     return order * (order + 2)
 
 
+def is_placed(ch: dict[str, Any]) -> bool:
+    """Whether the MEG sensor `ch`, one of `info["chs"]`, has a position and an orientation."""
+    return bool(np.isfinite(ch["loc"]).all() and np.linalg.norm(ch["loc"][9:]) > 0.5)
+
+
 def has_positions(info: mne.Info, picks: ArrayLike) -> bool:
-    """Whether each of the MEG sensors `picks` has a place of its own and an orientation."""
-    locs = np.array([info["chs"][pick]["loc"] for pick in np.asarray(picks)]).reshape(-1, 12)
-    if not len(locs) or not np.isfinite(locs).all():
+    """Whether the MEG sensors `picks` are all placed, and spread in three dimensions."""
+    if not np.size(picks) or not all(is_placed(info["chs"][pick]) for pick in np.asarray(picks)):
         return False
-    oriented = np.linalg.norm(locs[:, 9:], axis=1) > 0.5
-    return bool(oriented.all() and np.ptp(locs[:, :3], axis=0).min() > 0.01)
+    return bool(np.ptp(sensor_positions(info, picks), axis=0).min() > 0.01)
 
 
 def was_maxwell_filtered(info: mne.Info) -> bool:
@@ -76,7 +82,7 @@ def sphere_centre(points: Floats) -> Floats:
     return np.linalg.lstsq(design, (points**2).sum(axis=1))[0][:3]
 
 
-def cross_talk_matrix(source: str | os.PathLike[str] | dict[str, Any], names: list[str]) -> Floats:
+def cross_talk_matrix(source: Source, names: list[str]) -> Floats:
     """The matrix that undoes cross-talk among `names`, from a file or `info["cross_talk"]`."""
     if isinstance(source, dict):
         record, matrix = source, source["decoupler"].toarray().T
@@ -92,15 +98,45 @@ def cross_talk_matrix(source: str | os.PathLike[str] | dict[str, Any], names: li
                 "expected the site's ct_sparse.fif."
             ) from error
         matrix = record["decoupler"].toarray()
-    # Neuromag systems write both "MEG 0113" and "MEG0113".
-    index = {name.replace(" ", ""): i for i, name in enumerate(record["ch_names"])}
+    rows = _rows_of(names, record["ch_names"], "cross_talk")
+    return matrix[np.ix_(rows, rows)].astype(float)
+
+
+def fine_calibration(source: Source, names: list[str]) -> dict[str, Any]:
+    """The fine calibration of `names`, from a file or `info["fine_calibration"]`."""
+    if isinstance(source, dict):
+        return source
+    path = os.fspath(source)
+    try:
+        calibration = mne.preprocessing.read_fine_calibration(path)
+    except UNREADABLE as error:
+        raise InputError(
+            f"calibration {path!r} cannot be read ({error}); expected the site's sss_cal.dat."
+        ) from error
+    _rows_of(names, calibration["ch_names"], f"calibration {path!r}")
+    return calibration
+
+
+def _rows_of(names: list[str], listed: list[str], what: str) -> list[int]:
+    """Where `names` are among `listed`. Neuromag systems write both "MEG 0113" and "MEG0113"."""
+    index = {name.replace(" ", ""): row for row, name in enumerate(listed)}
     if missing := [name for name in names if name.replace(" ", "") not in index]:
         raise InputError(
-            f"cross_talk lacks {len(missing)} of the sensors, such as {missing[0]!r}; "
+            f"{what} lacks {len(missing)} of the sensors, such as {missing[0]!r}; "
             "give the file of the system that made the recording."
         )
-    rows = [index[name.replace(" ", "")] for name in names]
-    return matrix[np.ix_(rows, rows)].astype(float)
+    return [index[name.replace(" ", "")] for name in names]
+
+
+def projector_vectors(projs: Iterable[mne.Projection], names: list[str]) -> Floats:
+    """The vectors of `projs` on the channels `names`, (n_names, n), if they reach any of them."""
+    vectors = []
+    for proj in projs:
+        for row in proj["data"]["data"]:
+            weights = dict(zip(proj["data"]["col_names"], row, strict=True))
+            vectors.append([weights.get(name, 0.0) for name in names])
+    matrix = np.array(vectors, float).reshape(-1, len(names))
+    return matrix[matrix.any(axis=1)].T
 
 
 def sensor_basis(info: mne.Info, picks: Ints, settings: Settings) -> SensorBasis:
@@ -115,7 +151,8 @@ def sensor_basis(info: mne.Info, picks: Ints, settings: Settings) -> SensorBasis
     detail += f", orders {int_order} and {ext_order}"
     names = [info.ch_names[pick] for pick in picks]
     array = _bare_array(info, picks, frame)
-    calibration = _fine_calibration(settings.calibration, info, names)
+    calibration = settings.calibration or info.get("fine_calibration")
+    calibration = fine_calibration(calibration, names) if calibration else None
     try:
         patterns = mne.preprocessing.compute_maxwell_basis(
             array,
@@ -140,7 +177,9 @@ def sensor_basis(info: mne.Info, picks: Ints, settings: Settings) -> SensorBasis
         # Mixing the basis, not unmixing the data, keeps a wild sensor out of its neighbours.
         patterns = np.linalg.solve(cross_talk_matrix(cross_talk, names), patterns)
         detail += ", cross-talk"
-    patterns = np.hstack([patterns, _applied_projectors(info, names)])
+    # Data that were projected are a field minus some of the projectors' vectors.
+    applied = projector_vectors((proj for proj in info["projs"] if proj["active"]), names)
+    patterns = np.hstack([patterns, applied])
     scales = np.array([MAG_SCALE if ch["unit"] == FIFF.FIFF_UNIT_T else 1.0 for ch in array["chs"]])
     scales = scales[: len(picks)]
     return SensorBasis(patterns * scales[:, np.newaxis], scales, int_order, detail)
@@ -181,34 +220,3 @@ def _bare_array(info: mne.Info, picks: Ints, frame: str) -> mne.Info:
         array["comps"].extend(info["comps"])
     array["dev_head_t"] = info["dev_head_t"] if frame == "head" else None
     return array
-
-
-def _fine_calibration(path: str | None, info: mne.Info, names: list[str]) -> dict[str, Any] | None:
-    """The calibration in the file at `path`, else the one that came with the recording."""
-    if path is None:
-        return info.get("fine_calibration")
-    try:
-        calibration = mne.preprocessing.read_fine_calibration(path)
-    except UNREADABLE as error:
-        raise InputError(
-            f"calibration {path!r} cannot be read ({error}); expected the site's sss_cal.dat."
-        ) from error
-    known = {name.replace(" ", "") for name in calibration["ch_names"]}
-    if missing := [name for name in names if name.replace(" ", "") not in known]:
-        raise InputError(
-            f"calibration {path!r} lacks {len(missing)} of the sensors, such as {missing[0]!r}; "
-            "give the file of the system that made the recording."
-        )
-    return calibration
-
-
-def _applied_projectors(info: mne.Info, names: list[str]) -> Floats:
-    """Vectors (n_sensors, n) already projected out: the data are a field minus some of these."""
-    vectors = []
-    for proj in info["projs"]:
-        if proj["active"]:
-            for row in proj["data"]["data"]:
-                weights = dict(zip(proj["data"]["col_names"], row, strict=True))
-                vectors.append([weights.get(name, 0.0) for name in names])
-    applied = np.array(vectors, float).reshape(-1, len(names))
-    return applied[applied.any(axis=1)].T

@@ -1,0 +1,74 @@
+// The muscle score over the last minute, and the spectrum before and after cleaning.
+
+import { begin, COLOUR, ROLES, stroke, write } from "./canvas.js";
+
+/** Draw labelled axes; each of `xs` and `ys` is {from, to, ticks: [[value, text]]}. */
+function axes(canvas, xs, ys) {
+  const { pen, width, height, em } = begin(canvas);
+  const [left, right, top, bottom] = [2.6 * em, width - 1.2 * em, 0.6 * em, height - 1.5 * em];
+  const share = (value, { from, to }) => Math.max(0, Math.min(1, (value - from) / (to - from)));
+  const x = (value) => left + (right - left) * share(value, xs);
+  const y = (value) => bottom + (top - bottom) * share(value, ys);
+  for (const [value, text] of xs.ticks) {
+    stroke(pen, [[x(value), top], [x(value), bottom]], COLOUR.rule);
+    write(pen, text, x(value), bottom + em);
+  }
+  let last = Infinity;
+  for (const [value, text] of ys.ticks) {
+    if (last - y(value) < 1.1 * em) continue; // no room for its label
+    last = y(value);
+    stroke(pen, [[left, last], [right, last]], COLOUR.rule);
+    write(pen, text, left - 0.5 * em, last, COLOUR.muted, "right");
+  }
+  return { pen, em, x, y };
+}
+
+/** `history` holds [seconds ago, score]. */
+export function drawMuscle(canvas, history, threshold) {
+  if (!history.length) return begin(canvas);
+  // A clench scores in the hundreds and the threshold is near 4: compress the large values.
+  const squeeze = (score) => Math.asinh(score / 3);
+  const highest = Math.max(4 * threshold, ...history.map(([, score]) => score));
+  const ticks = [0, 10, 100, 1000].filter((score) => score <= highest);
+  const { pen, em, x, y } = axes(
+    canvas,
+    { from: 60, to: 0, ticks: [[60, "−60 s"], [40, "−40 s"], [20, "−20 s"], [0, "now"]] },
+    { from: squeeze(-3), to: squeeze(highest), ticks: ticks.map((t) => [squeeze(t), t]) },
+  );
+  const limit = y(squeeze(threshold));
+  const points = history.map(([ago, score]) => [x(ago), y(squeeze(score))]);
+  pen.beginPath();
+  pen.moveTo(points[0][0], limit);
+  for (const [px, py] of points) pen.lineTo(px, Math.min(py, limit));
+  pen.lineTo(points.at(-1)[0], limit);
+  pen.fillStyle = `${COLOUR.doubtful}66`;
+  pen.fill();
+  stroke(pen, points, COLOUR.clean, 1.3);
+  stroke(pen, [[x(60), limit], [x(0), limit]], COLOUR.doubtful, 1, [5, 4]);
+  write(pen, `threshold ${threshold}`, x(60) + 0.4 * em, limit - 0.8 * em, COLOUR.doubtful, "left");
+}
+
+/** `spectrum` is {role, freqs, raw, clean}, in dB of SI units squared per hertz, or null. */
+export function drawSpectrum(canvas, spectrum) {
+  if (!spectrum) return begin(canvas);
+  const { freqs, role } = spectrum;
+  const toUnit = (levels) => levels.map((dB) => dB + 20 * Math.log10(ROLES[role].factor));
+  const [raw, clean] = [spectrum.raw, spectrum.clean].map((levels) => levels && toUnit(levels));
+  const levels = [...(raw ?? []), ...clean];
+  const to = 10 * Math.ceil(Math.max(...levels) / 10);
+  const from = Math.max(to - 70, Math.min(to - 20, 10 * Math.floor(Math.min(...levels) / 10)));
+  const marks = Array.from({ length: (to - from) / 10 + 1 }, (_, k) => from + 10 * k);
+  const hertz = [1, 2, 5, 10, 20, 50, 100].filter((freq) => freq <= freqs.at(-1));
+  const { pen, x, y } = axes(
+    canvas,
+    {
+      from: 0,
+      to: Math.log(freqs.at(-1)),
+      ticks: hertz.map((freq) => [Math.log(freq), freq === 1 ? "1 Hz" : freq]),
+    },
+    { from, to, ticks: marks.map((dB) => [dB, String(dB).replace("-", "−")]) },
+  );
+  const line = (values) => values.map((dB, k) => [x(Math.log(freqs[k])), y(dB)]);
+  if (raw) stroke(pen, line(raw), COLOUR.raw, 3);
+  stroke(pen, line(clean), COLOUR.clean, 1.3);
+}

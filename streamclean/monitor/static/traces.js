@@ -1,0 +1,191 @@
+// Scrolling traces. Time is cut into columns one pixel wide, numbered from the first sample.
+// Each column is fetched and painted once, on a ring that is only copied to scroll it.
+
+import { begin, COLOUR, isLead, ROLES, shorten, stroke, write } from "./canvas.js";
+
+const MAX_COLUMNS = 4096;
+const EASING_MS = 90;
+const SYMBOLS = { blink: "▼", heartbeat: "♥" };
+
+export class Traces {
+  constructor(canvas) {
+    this.canvas = canvas;
+    this.ring = document.createElement("canvas");
+    this.view = null;
+    this.bads = new Set();
+  }
+
+  /** How many rows have room for their labels. */
+  capacity() {
+    const { height, em } = this.#measure();
+    return Math.max(4, Math.floor((height - 3 * em) / (1.08 * em)));
+  }
+
+  /** Show `view`: {session, sfreq, channels, span, gain, paused}, or nothing if it is null. */
+  show(view) {
+    const [before, sampleAtEnd] = [this.view, this.end * this.step];
+    this.view = view;
+    const { pen, width, height, em, ratio } = begin(this.canvas);
+    this.key = view ? this.key : null;
+    if (!view) return;
+
+    const widest = Math.max(0, ...view.channels.map((c) => pen.measureText(label(c)).width));
+    const left = Math.round((widest + 2 * em) * ratio) / ratio;
+    this.box = { left, top: 1.4 * em, width: width - left, height: height - 3 * em };
+    const count = Math.max(50, Math.min(MAX_COLUMNS, Math.round(this.box.width * ratio)));
+    const key = [view.session, view.span, count, ...view.channels.map((c) => c.index)].join();
+    if (key !== this.key) {
+      this.key = key;
+      this.step = (view.span * view.sfreq) / count; // samples in a column
+      this.columns = new Array(count);
+      this.marks = [];
+      this.end = this.shown = NaN;
+      // While paused, other channels and spans are shown up to the same moment.
+      const held = view.paused && before?.session === view.session;
+      this.heldAt = held ? sampleAtEnd || this.heldAt : null;
+    }
+    [this.ring.width, this.ring.height] = [count, Math.max(1, Math.round(this.box.height * ratio))];
+    for (let number = this.end - count; number < this.end; number++) this.#paint(number);
+    this.draw(0);
+  }
+
+  /** Fetch the columns that are missing, through `get(path, query)`. */
+  async update(get) {
+    const { view, key, end } = this;
+    if (!view?.channels.length || (view.paused && !Number.isNaN(end))) return;
+    const count = this.columns.length;
+    const query = { session: view.session, step: this.step, count };
+    query.channels = view.channels.map((channel) => channel.index).join();
+    if (!Number.isNaN(end)) query.first = end;
+    if (view.paused && this.heldAt) query.end = Math.round(this.heldAt / this.step);
+    const reply = await get("traces", query);
+    if (!reply || key !== this.key || !Object.is(end, this.end)) return;
+
+    // Four numbers for each column and channel: raw minimum and maximum, then the clean ones.
+    const values = new Float32Array(decode(reply.data));
+    const size = 4 * view.channels.length;
+    for (let number = reply.first; number < reply.end; number++) {
+      const start = (number - reply.first) * size;
+      this.columns[slot(number, count)] = values.slice(start, start + size);
+      this.#paint(number);
+    }
+    this.end = reply.end;
+    this.marks = reply.marks;
+    this.canvas.dataset.sample = Math.round(this.end * this.step);
+  }
+
+  /** Draw the picture, `elapsed` milliseconds further on. */
+  draw(elapsed) {
+    if (!this.view) return;
+    const { pen, em, ratio } = begin(this.canvas);
+    const { left, top, width, height } = this.box;
+    const count = this.columns.length;
+    const jumps = this.view.paused || !(this.end - this.shown < count / 2);
+    this.shown = jumps ? this.end : ease(this.shown, this.end, elapsed);
+    const shown = Math.round(this.shown);
+
+    this.#drawAxes(pen, em);
+    if (Number.isNaN(shown)) return;
+    const pixel = width / count;
+    pen.save();
+    pen.beginPath();
+    pen.rect(left, 0, width, top + height);
+    pen.clip();
+    this.#drawMarks(pen, em, (sample) => left + width - (shown - sample / this.step) * pixel);
+    // The ring's oldest columns already hold those that have yet to scroll in: leave them out.
+    const hidden = (this.end - shown) * pixel;
+    pen.beginPath();
+    pen.rect(left + hidden, 0, width - hidden, top + height);
+    pen.clip();
+    const seam = left + (count - slot(shown, count)) * pixel;
+    const y = Math.round(top * ratio) / ratio;
+    pen.imageSmoothingEnabled = false;
+    for (const x of [seam - width, seam]) {
+      pen.drawImage(this.ring, x, y, width, this.ring.height / ratio);
+    }
+    pen.restore();
+  }
+
+  #measure() {
+    const size = parseFloat(getComputedStyle(this.canvas).fontSize);
+    return { height: this.canvas.clientHeight, em: 0.88 * size };
+  }
+
+  #paint(number) {
+    const x = slot(number, this.columns.length);
+    const values = this.columns[x];
+    const pen = this.ring.getContext("2d");
+    pen.clearRect(x, 0, 1, this.ring.height);
+    if (!values) return;
+    const { channels, gain } = this.view;
+    const row = this.ring.height / channels.length;
+    const thickness = devicePixelRatio;
+    for (const isClean of [false, true]) {
+      channels.forEach((channel, k) => {
+        const isBad = this.bads.has(channel.name);
+        const role = ROLES[channel.role];
+        const pixels = (row * role.factor) / (role.row * gain);
+        // A wild channel stays in its own row, and cannot hide the others.
+        const reach = isBad ? 0.45 * row : 3 * row;
+        const y = (value) => (k + 0.5) * row - Math.max(-reach, Math.min(reach, value * pixels));
+        const at = 4 * k + (isClean ? 2 : 0);
+        const [bottom, top] = [y(values[at]), y(values[at + 1])];
+        if (isLead(channel) && !isClean) return;
+        pen.fillStyle = isClean ? colourOf(channel, isBad) : COLOUR.raw;
+        pen.fillRect(x, top - thickness / 2, 1, bottom - top + thickness);
+      });
+    }
+  }
+
+  #drawAxes(pen, em) {
+    const { left, top, width, height } = this.box;
+    const { channels, span } = this.view;
+    const tick = span > 12 ? 5 : 1;
+    for (let ago = 0; ago <= span; ago += tick) {
+      const x = left + width * (1 - ago / span) - 0.5;
+      stroke(pen, [[x, top], [x, top + height]], COLOUR.rule);
+      const text = ago ? `−${ago} s` : this.view.paused ? "paused" : "now";
+      write(pen, text, x, top + height + em, COLOUR.muted, ago ? "center" : "right");
+    }
+    channels.forEach((channel, k) => {
+      const isBad = this.bads.has(channel.name);
+      const y = top + ((k + 0.5) * height) / channels.length;
+      const text = `${isBad ? "✕ " : ""}${label(channel)}`;
+      write(pen, text, left - 0.6 * em, y, isBad ? COLOUR.bad : COLOUR.muted, "right");
+    });
+    if (!channels.length) write(pen, "No such channel", left + width / 2, top + height / 2);
+  }
+
+  #drawMarks(pen, em, toX) {
+    const { left, top, width, height } = this.box;
+    for (const { kind, start, stop } of this.marks) {
+      const x = toX(start);
+      if (kind === "muscle") {
+        const [from, to] = [Math.max(x, left - em), stop === null ? left + width : toX(stop)];
+        pen.fillStyle = `${COLOUR.doubtful}22`;
+        pen.fillRect(from, top, Math.max(0, to - from), height);
+        for (let at = to; at > from; at -= 5) {
+          stroke(pen, [[at - 4, top], [at, top - 4]], COLOUR.doubtful, 1.5);
+        }
+      } else {
+        write(pen, SYMBOLS[kind], x, 0.55 * em, COLOUR[kind]);
+      }
+    }
+  }
+}
+
+const slot = (number, count) => ((number % count) + count) % count;
+const label = (channel) => shorten(channel.name, 16);
+const ease = (from, to, elapsed) => to + (from - to) * Math.exp(-elapsed / EASING_MS);
+
+function colourOf(channel, isBad) {
+  if (isBad) return COLOUR.bad;
+  return isLead(channel) ? COLOUR.lead : COLOUR.clean;
+}
+
+function decode(base64) {
+  const text = atob(base64);
+  const bytes = new Uint8Array(text.length);
+  for (let k = 0; k < text.length; k++) bytes[k] = text.charCodeAt(k);
+  return bytes.buffer;
+}

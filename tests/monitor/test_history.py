@@ -1,0 +1,114 @@
+import numpy as np
+import pytest
+
+from streamclean.monitor.history import History
+from streamclean.monitor.pairing import Pairing
+from streamclean.monitor.positions import flatten
+from streamclean.simulation.head import eeg_head, meg_head
+
+SFREQ = 100.0
+
+
+def filled(raw, clean=None, chunk=7):
+    history = History(SFREQ, ["eeg"])
+    stamps = 1000 + np.arange(len(raw)) / SFREQ
+    clean = raw if clean is None else clean
+    for start in range(0, len(raw), chunk):
+        part = slice(start, start + chunk)
+        history.append(raw[part, None], clean[part, None], stamps[part])
+    return history
+
+
+@pytest.mark.parametrize("step", [0.3, 1.0, 7.7])
+def test_a_spike_of_one_sample_shows_at_any_zoom_and_only_there(step):
+    raw = np.full(7000, 0.05)  # an offset of 50 mV, and more than the ring holds
+    raw[6503] += 80e-6
+    history = filled(raw, np.full(7000, 0.05))
+    end = history.n_columns(step)
+    first = end - round(1000 / step)
+    columns = history.columns([0], step, first, end)[:, 0]
+    highest = columns[:, 0, 1]
+    assert highest.max() == pytest.approx(80e-6, rel=1e-3)
+    assert np.abs((first + np.flatnonzero(highest > 1e-9)) * step - 6503).max() <= step + 1
+    assert np.abs(columns[:, 1]).max() < 1e-9
+
+
+def test_columns_are_the_same_however_they_are_fetched():
+    history = filled(np.random.default_rng(0).normal(0, 1e-5, 500))
+    whole = history.columns([0], 2.6, 0, 190)
+    parts = [history.columns([0], 2.6, first, first + 10) for first in range(0, 190, 10)]
+    assert np.array_equal(whole, np.concatenate(parts))
+    assert (whole[1:, ..., 0] <= whole[:-1, ..., 1]).all()  # neighbours touch
+
+
+def test_damage_leaves_no_tail_and_overwritten_samples_are_blank():
+    raw = np.zeros(7000)
+    raw[[6000, 6100]], raw[6200:6300] = (1e300, np.inf), np.nan
+    history = filled(raw)
+    columns = history.columns([0], 10.0, 0, 699)[:, 0, 0, 1]
+    assert np.isnan(columns[:99]).all()
+    assert np.isnan(columns[621:629]).all()
+    assert (columns[np.r_[602:619, 631:699]] == 0).all()
+
+
+def test_events_find_their_sample_across_a_pause():
+    history = filled(np.zeros(7000))
+    history.append(np.zeros((50, 1)), np.zeros((50, 1)), 2000 + np.arange(50) / SFREQ)
+    assert history.sample_at(1065.43) == 6543
+    assert history.sample_at(2000.1) == 7000 + 100 + 10  # after a blank second
+    assert history.sample_at(1001.0) is None
+
+
+def test_the_spectrum_is_in_si_units():
+    noise = np.random.default_rng(0).normal(0, 1e-5, 1000)
+    spectrum = filled(noise, noise / 10).spectrum([0])
+    assert np.mean(spectrum["raw"]) == pytest.approx(10 * np.log10(1e-10 / 50), abs=1)
+    assert np.subtract(spectrum["raw"], spectrum["clean"]) == pytest.approx(20, abs=0.1)
+    assert filled(noise * np.nan, noise).spectrum([0])["raw"] is None
+    assert filled(noise[:50]).spectrum([0]) is None
+
+
+def test_memory_is_bounded_at_any_rate():
+    assert History(16_384, ["eeg"] * 256).capacity * 256 * 8 <= 160e6
+
+
+@pytest.mark.parametrize(
+    "stamps",
+    [
+        np.arange(900) / 300,
+        np.arange(900) // 9 * 0.03,
+        np.arange(900) // 9 * 0.03 + np.arange(900) % 9 * 1e-5,
+    ],
+    ids=["even", "shared", "bursts"],
+)
+@pytest.mark.parametrize("raw_start", [0, 180])
+def test_clean_samples_meet_their_raw_ones(stamps, raw_start):
+    frames = np.arange(900.0)[:, None]
+    pairing, pairs = Pairing(300, 1), []
+    for start in range(0, 900, 18):
+        if start >= 90:
+            pairing.add_clean(frames[start : start + 18], stamps[start : start + 18])
+        pairs += pairing.take(wait=True)
+        if start >= raw_start:  # late, and by a clock that is a little off
+            pairing.add_raw(frames[start : start + 18], stamps[start : start + 18] + 3e-4)
+    raw, clean, _ = map(np.concatenate, zip(*pairs, *pairing.take(wait=False), strict=True))
+    assert np.array_equal(clean, frames[90:])
+    np.testing.assert_array_equal(raw, np.where(clean >= raw_start, clean, np.nan))
+
+
+def places(info):
+    positions = {ch["ch_name"]: ch["loc"][:3] for ch in info["chs"]}
+    return positions, dict(zip(info.ch_names, info.get_channel_types(), strict=True))
+
+
+def test_the_map_has_the_nose_up_and_the_left_on_the_left():
+    positions, roles = places(eeg_head().info)
+    flat = flatten(positions | {"Pz": (np.nan, 0, 0)}, roles)
+    assert flat["T7"][0] < -0.8 < 0.8 < flat["T8"][0]
+    assert flat["Oz"][1] < -0.7 < 0.7 < flat["Fp1"][1]
+    assert np.hypot(*flat["Cz"]) < 0.2
+    assert "Pz" not in flat
+    few = flatten({name: positions[name] for name in ("Fp1", "Fp2", "AF3", "AF4")}, roles)
+    assert all(front > 0.6 for _, front in few.values())
+    helmet = flatten(*places(meg_head().info))
+    assert helmet["MEG 0111"][0] < -0.7 < 0.7 < helmet["MEG 1421"][0]

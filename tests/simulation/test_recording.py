@@ -139,7 +139,7 @@ def test_the_magnetic_field_is_mne_s():
     dipole = mne.Dipole([0], [centre + place], [1], [moment], [1])
     sphere = mne.make_sphere_model(centre, None)
     expected = mne.make_forward_dipole(dipole, sphere, info)[0]["sol"]["data"]
-    field = 1e-7 * neuromag_fields(info, centre, place[None], moment[None])
+    field = neuromag_fields(info, centre, place[None], moment[None])
     for kind in ("mag", "grad"):
         rows = mne.pick_types(info, meg=kind)
         assert np.linalg.norm((field - expected)[rows]) < 0.01 * np.linalg.norm(expected[rows])

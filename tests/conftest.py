@@ -8,8 +8,10 @@ import mne
 import pytest
 from hypothesis import settings
 
+from streamclean.lsl.config import use_loopback
+
 # Before liblsl is first used; child processes inherit it.
-os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_loopback.cfg").resolve())
+use_loopback()
 os.environ["MPLBACKEND"] = "agg"
 
 mne.set_log_level("WARNING")

@@ -17,7 +17,7 @@ _HYSTERESIS = 0.75  # share of both limits that keeps a component already in use
 
 
 def principal_patterns(scatter: Floats, n_patterns: int) -> tuple[Floats, Floats]:
-    """The leading unit eigenvectors (n_patterns, n) of `scatter` (n, n), and their variance shares."""
+    """The leading unit eigenvectors (n_patterns, n) of `scatter` (n, n), and their shares of it."""
     variances, vectors = np.linalg.eigh(scatter)
     leading = np.argsort(variances)[::-1][:n_patterns]
     return vectors.T[leading], variances[leading] / max(variances.sum(), 1e-300)

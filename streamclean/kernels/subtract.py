@@ -26,6 +26,7 @@ class Projection(NamedTuple):
 class Repair(NamedTuple):
     """Estimates of bad channels from good ones."""
 
+    sensors: Ints  # (n_targets,) columns in the safe signal
     targets: Ints  # (n_targets,) columns in the output
     weights: Floats  # (n_targets, n_sensors)
     offsets: Floats  # (n_targets,) the amplifier's offset before the channel failed
@@ -93,9 +94,11 @@ def _predict_damaged(frame: Floats, codes: Damage, weights: Floats, predictors: 
 
 
 @kernel
-def repair_frames(state: Repair, cleaned: Floats, elapsed: int, out: Floats) -> None:
+def repair_frames(
+    state: Repair, cleaned: Floats, elapsed: int, out: Floats, damage: Damage
+) -> None:
     """Fade the targets in `out` to their estimates from `cleaned`, the offset-free clean signal."""
-    targets, weights, offsets, fades, fade_length = state
+    sensors, targets, weights, offsets, fades, fade_length = state
     for t in range(len(out)):
         progress = min(1.0, (elapsed + t + 1) / fade_length)
         for k in range(len(targets)):
@@ -103,4 +106,4 @@ def repair_frames(state: Repair, cleaned: Floats, elapsed: int, out: Floats) -> 
             estimate, own = offsets[k] + dot(weights[k], cleaned[t]), out[t, targets[k]]
             if share < 1 and np.isfinite(own):
                 estimate = own + share * (estimate - own)
-            out[t, targets[k]] = estimate
+            out[t, targets[k]], damage[t, sensors[k]] = estimate, SOUND

@@ -1,0 +1,137 @@
+"""Sufficient statistics that forget: a covariance and an event-locked average.
+
+Channels come and go, so each has its own weight. Where a channel is missing it must hold zeros.
+"""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from streamclean.kernels.jit import Bools, Floats
+
+_BATCH = 400  # frames; one large product is much cheaper than many small ones
+_OUTLIER = 2.5  # an epoch's size over the median of those before it
+_FIRST_JUDGEMENT = 3  # epochs needed for a median
+_LEAST_KEPT = 0.85  # per event, so that rare events still add up
+_CHANGE_RATIO, _CHANGE_SIZE = 6.0, 0.2  # a shift's power over chance; its size over the pattern's
+
+
+class Covariance:
+    """The covariance of zero-mean frames, weighted towards the last `memory` of them."""
+
+    def __init__(self, n_channels: int, memory: float) -> None:
+        self._memory = memory
+        self._scatter = np.zeros((n_channels, n_channels))
+        self._weights = np.zeros(n_channels)
+        self._waiting: list[tuple[Floats, Bools]] = []
+
+    def start_from(self, covariance: Floats, n_frames: float) -> None:
+        """Begin as if `n_frames` with this covariance had been added."""
+        self._scatter = covariance * n_frames
+        self._weights = n_frames * (np.diag(covariance) > 0)
+
+    def add(self, frames: Floats, present: Bools) -> None:
+        """Add `frames` (n_times, n_channels), in which only the channels `present` count."""
+        self._waiting.append((frames, present))
+        if sum(len(frames) for frames, _ in self._waiting) >= _BATCH:
+            self._scatter, self._weights = self._sums()
+            self._waiting = []
+
+    def estimate(self) -> tuple[Floats, Floats]:
+        """The covariance, and the frames behind each channel.
+
+        A channel that missed some frames looks less like the others than it is, which keeps the
+        matrix positive and the projector cautious.
+        """
+        scatter, weights = self._sums()
+        scales = 1 / np.sqrt(np.maximum(weights, 1e-9))
+        return scatter * scales * scales[:, np.newaxis], weights
+
+    def _sums(self) -> tuple[Floats, Floats]:
+        if not self._waiting:
+            return self._scatter, self._weights
+        frames = np.vstack([frames for frames, _ in self._waiting])
+        kept = np.exp(-len(frames) / self._memory)
+        added = sum(len(frames) * present for frames, present in self._waiting)
+        return kept * self._scatter + frames.T @ frames, kept * self._weights + added
+
+
+class Epoch(NamedTuple):
+    """The data around one event."""
+
+    frames: Floats  # (n_times, n_channels)
+    present: Bools  # (n_channels,)
+    weight: float
+    time: float  # s
+    size: float  # root mean square, with sensor types on one scale
+
+
+class EventAverage:
+    """An average of epochs that leaves out outliers and shows its own noise."""
+
+    def __init__(self, n_times: int, n_channels: int, memory: float, n_recent: int) -> None:
+        self._memory = memory  # s
+        self._sums = np.zeros((2, n_times, n_channels))  # even and odd epochs
+        self._weights = np.zeros((2, n_channels))
+        self._time = 0.0
+        self._sizes: deque[float] = deque(maxlen=11)
+        self._unjudged: list[Epoch] = []
+        self._recent: deque[Epoch] = deque(maxlen=n_recent)
+        self.count = 0  # epochs accepted
+
+    def add(self, epoch: Epoch) -> None:
+        """Offer an epoch. Outliers still move the median, so a lasting change is accepted."""
+        self._sizes.append(epoch.size)
+        self._unjudged.append(epoch)
+        if len(self._sizes) < _FIRST_JUDGEMENT:
+            return
+        limit = _OUTLIER * sorted(self._sizes)[len(self._sizes) // 2]
+        for candidate in self._unjudged:
+            if candidate.size <= limit:
+                self._accumulate(candidate)
+                self.count += 1
+                if candidate.weight == 1:
+                    self._recent.append(candidate)
+        self._unjudged = []
+
+    def estimate(self) -> tuple[Floats, Floats, Floats]:
+        """The average and its noise (n_times, n_channels), and the epochs behind each channel."""
+        even, odd = np.maximum(self._weights, 1e-9)
+        total = even + odd
+        difference = self._sums[0] / even - self._sums[1] / odd
+        noise = difference * (np.sqrt(even * odd) / total)
+        return self._sums.sum(axis=0) / total, noise, total
+
+    def restart_if_moved(self, course: Floats, scales: Floats) -> bool:
+        """Keep only the recent epochs if their pattern has left the average's, as when a cap slips.
+
+        `course` (n_times,) is the artifact's waveform; `scales` (n_channels,) levels the channels.
+        """
+        n_recent = len(self._recent)
+        if n_recent != self._recent.maxlen or self.count < 2 * n_recent:
+            return False
+        scales = scales * np.all([epoch.present for epoch in self._recent], axis=0)
+        usual = course @ self.estimate()[0] * scales
+        patterns = np.array([course @ epoch.frames for epoch in self._recent]) * scales
+        strays = patterns - np.outer(patterns @ usual / max(usual @ usual, 1e-300), usual)
+        shift = np.sum(strays.mean(axis=0) ** 2)
+        chance = strays.var(axis=0, ddof=1).sum() / n_recent
+        size = np.sum(patterns.mean(axis=0) ** 2)
+        if shift <= _CHANGE_RATIO * chance or shift <= _CHANGE_SIZE**2 * size:
+            return False
+        self._sums[:], self._weights[:], self._time = 0, 0, self._recent[0].time
+        for epoch in self._recent:
+            self._accumulate(epoch)
+        return True
+
+    def _accumulate(self, epoch: Epoch) -> None:
+        kept = max(_LEAST_KEPT, np.exp((self._time - epoch.time) / self._memory))
+        # A missing channel keeps its average for when it comes back.
+        fading = np.where(epoch.present, kept, 1.0)
+        lighter = int(self._weights[1].max() < self._weights[0].max())
+        self._time = epoch.time
+        self._sums *= fading
+        self._weights *= fading
+        self._sums[lighter] += epoch.weight * epoch.frames
+        self._weights[lighter] += epoch.weight * epoch.present

@@ -1,0 +1,40 @@
+"""Measures of sensor quality that need no geometry."""
+
+import numpy as np
+
+from streamclean.kernels.guard import NON_FINITE, STUCK, WILD, Damage
+from streamclean.kernels.jit import Floats, kernel
+
+N_NON_FINITE, N_WILD, N_STUCK, ROUGHNESS = range(4)
+
+
+@kernel
+def tally(safe: Floats, damage: Damage, totals: Floats) -> None:
+    """Add to `totals` (4, n_sensors) each kind of damage, and the size of all steps."""
+    non_finite, wild, stuck = totals[N_NON_FINITE], totals[N_WILD], totals[N_STUCK]
+    roughness = totals[ROUGHNESS]
+    for t in range(len(safe)):
+        now, before, codes = safe[t], safe[max(t - 1, 0)], damage[t]
+        any_damage = 0
+        for c in range(len(roughness)):
+            roughness[c] += abs(now[c] - before[c])
+            any_damage |= codes[c]
+        if any_damage:
+            for c in range(len(roughness)):
+                non_finite[c] += codes[c] == NON_FINITE
+                wild[c] += codes[c] == WILD
+                stuck[c] += codes[c] == STUCK
+
+
+def lower_median(values: Floats, share: float = 0.5) -> float:
+    """The value with `share` of `values` at or below it: never a mean of a good and a bad one."""
+    position = int((len(values) - 1) * share)
+    return float(np.partition(values, position)[position])
+
+
+def correlations(frames: Floats) -> Floats:
+    """Between the zero-mean channels of `frames` (n_times, n), with zeros on the diagonal."""
+    unit = frames / np.maximum(np.linalg.norm(frames, axis=0), 1e-150)
+    matrix = unit.T @ unit
+    np.fill_diagonal(matrix, 0)
+    return matrix

@@ -1,0 +1,155 @@
+"""The data path: what happens to every sample, and the exchange with the worker at each tick."""
+
+from functools import partial
+from operator import attrgetter
+
+import mne
+import numpy as np
+
+from streamclean.kernels.conditioning import condition_frames
+from streamclean.kernels.guard import Damage, guard_frames, make_guard
+from streamclean.kernels.jit import Floats
+from streamclean.kernels.subtract import Projection, Repair, repair_frames, subtract_artifacts
+from streamclean.online.analysis import Analysis, Plan
+from streamclean.online.detection import Detector, make_detector
+from streamclean.online.dropouts import Dropouts
+from streamclean.online.history import Tick
+from streamclean.online.muscle import MuscleScore, make_muscle_score
+from streamclean.online.output import make_conditioner
+from streamclean.online.pace import pace_for
+from streamclean.online.profile import ARTIFACTS, Profile
+from streamclean.online.results import Event, Stage
+from streamclean.online.roles import Columns
+from streamclean.online.settings import Settings
+from streamclean.online.worker import Worker, one_blas_thread
+
+_NO_FRAMES = np.empty((0, 0))
+_REPORTED = attrgetter("reported")
+
+
+class Chain:
+    """All stages, run on pieces of data that never cross the end of a tick."""
+
+    def __init__(
+        self, info: mne.Info, columns: Columns, settings: Settings, profile: Profile | None
+    ) -> None:
+        self.pace = pace = pace_for(info["sfreq"])
+        self._names = columns.names
+        self._guard = make_guard(pace.sfreq, columns.picks, columns.n_sensors)
+        self._conditioner = make_conditioner(pace.sfreq, columns, settings)
+        self.dropouts = Dropouts(pace.sfreq)
+        self._parts = [make_detector(kind, pace, columns, settings) for kind in ARTIFACTS]
+        self.detectors = [part for part in self._parts if isinstance(part, Detector)]
+        self._muscle_part = make_muscle_score(pace, columns, settings, info["line_freq"])
+        self.muscle = self._muscle_part if isinstance(self._muscle_part, MuscleScore) else None
+
+        # The worker reads one tick while the next is written.
+        shape = (pace.tick, len(columns.names))
+        self._filling = (np.zeros(shape), np.zeros(shape, np.uint8))
+        self._spare = (np.zeros(shape), np.zeros(shape, np.uint8))
+        self._tick_events: list[Event] = []
+        self.n_samples = 0
+
+        self.analysis: Analysis | None = None
+        self.plan: Plan | None = None
+        if columns.n_sensors:
+            sources = {detector.kind: detector.sources for detector in self.detectors}
+            with one_blas_thread():
+                self.analysis = Analysis(info, pace, columns, settings, sources, self.muscle)
+                self._adopt(self.analysis.first_plan(profile), [])
+        self._load_kernels(info["nchan"], settings)
+        self.worker: Worker[Plan] = Worker()
+
+    @property
+    def stages(self) -> list[Stage]:
+        """Every stage, running or not, in the order of the chain."""
+        heartbeats, blinks, muscle = (
+            part if isinstance(part, Stage) else part.stage
+            for part in (*self._parts, self._muscle_part)
+        )
+        names = ("projector", "bad_channels", "repair")
+        idle = [Stage(name, False, "no EEG or MEG sensors") for name in names]
+        projector, bad_channels, repair = self.analysis.stages if self.analysis else idle
+        return [heartbeats, blinks, projector, muscle, bad_channels, repair]
+
+    @property
+    def room(self) -> int:
+        """Samples left in this tick."""
+        return self.pace.tick - self.n_samples % self.pace.tick
+
+    def process(self, frames: Floats, scores: Floats) -> list[Event]:
+        """Clean `frames` (n_times <= room, n_channels) in place, and fill the muscle `scores`."""
+        start = self.n_samples % self.pace.tick
+        stop = start + len(frames)
+        safe, damage = self._filling[0][start:stop], self._filling[1][start:stop]
+        events: list[Event] = []
+        n_dropped = guard_frames(self._guard, frames, safe, damage)
+        self.dropouts.process(damage, n_dropped, self.n_samples, events)
+        for detector in self.detectors:
+            detector.process(safe, damage, events)
+        if self.muscle:
+            self.muscle.process(safe, damage, scores, events)
+        if self.plan is not None:
+            self._apply(self.plan, safe, damage, start, frames)
+        self.n_samples += len(frames)
+        if events:
+            events.sort(key=_REPORTED)
+            self._tick_events += events
+        if stop == self.pace.tick:
+            self._end_tick(events)
+        return events
+
+    def _apply(self, plan: Plan, safe: Floats, damage: Damage, elapsed: int, out: Floats) -> None:
+        cleaned = _NO_FRAMES if plan.repair is None else safe.copy()
+        for projection in plan.projections:
+            subtract_artifacts(projection, safe, damage, elapsed, out, cleaned)
+        if plan.repair is not None:
+            damage = damage.copy()
+            repair_frames(plan.repair, cleaned, elapsed, out, damage)
+        if self._conditioner is not None:
+            condition_frames(self._conditioner, plan.fixed_vectors, damage, out)
+
+    def _end_tick(self, events: list[Event]) -> None:
+        tick_events, self._tick_events = self._tick_events, []
+        if self.analysis is None:
+            return
+        if (plan := self.worker.result()) is not None:
+            self._adopt(plan, events)
+        levels = self.muscle.levels() if self.muscle else _NO_FRAMES
+        safe, damage = self._filling
+        tick = Tick(self.n_samples, safe, damage, self._guard.last_values(), levels, tick_events)
+        self.worker.waiting = partial(self.analysis.analyse, tick)
+        self._filling, self._spare = self._spare, self._filling
+
+    def _adopt(self, plan: Plan, events: list[Event]) -> None:
+        before, self.plan = self.plan, plan
+        if self.muscle and plan.muscle:
+            self.muscle.adopt(plan.muscle)
+        for detector in self.detectors:
+            detector.use_sensors(plan.sensors.good)
+            mixture = plan.mixtures.get(detector.kind)
+            if mixture is not None and not (before and before.mixtures[detector.kind] is mixture):
+                detector.use_mixture(mixture, self._filling[0][-1])
+        if before is None:
+            return
+        now, reasons = self.n_samples - 1, plan.sensors.reasons
+        for column in sorted(reasons.keys() ^ before.sensors.reasons.keys()):
+            name = self._names[column]
+            if column in reasons:
+                onset = plan.sensors.onsets[column]
+                events.append(Event("bad_channel", onset, now, name, reasons[column]))
+            else:
+                events.append(Event("good_channel", now, now, name))
+
+    def _load_kernels(self, n_channels: int, settings: Settings) -> None:
+        """Run every kernel on no samples, so that none is loaded or compiled while data wait."""
+        frames, nothing = np.empty((0, n_channels)), np.empty(0, np.int64)
+        self.process(frames, np.empty(0))
+        if self.analysis is None:
+            return
+        damage = self._filling[1][:0]
+        projection = Projection(frames, frames, frames, nothing, 0, 0, 1)
+        subtract_artifacts(projection, frames, damage, 0, frames, frames)
+        if settings.repair:
+            repair = Repair(nothing, nothing, frames, np.empty(0), frames, 1)
+            repair_frames(repair, frames, 0, frames, damage)

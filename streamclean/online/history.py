@@ -1,0 +1,88 @@
+"""The last seconds as the worker sees them: decimated, band-passed, and with their events."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+
+from streamclean.kernels.filters import butterworth, filter_frames, make_filter
+from streamclean.kernels.guard import DROPOUT, Damage
+from streamclean.kernels.jit import Bools, Floats
+from streamclean.kernels.ring import RingBuffer
+from streamclean.online.pace import Pace
+from streamclean.online.results import Event
+
+SECONDS = 20.0
+
+# Seconds around each event that are not free of it, with the tails that causal filters add.
+_REACH = {"blink": (-0.25, 0.6), "heartbeat": (-0.06, 0.12), "muscle": (-0.1, 0.1)}
+
+
+class Tick(NamedTuple):
+    """Half a second of the data path, handed to the worker."""
+
+    stop: int  # the sample after its last
+    safe: Floats  # (n_times, n_columns)
+    damage: Damage
+    last_values: Floats  # (n_columns,) as they came in
+    muscle_levels: Floats  # (n_hops, n_muscle_channels)
+    events: list[Event]
+
+
+class History:
+    """Rings of decimated frames. All positions in them count decimated samples."""
+
+    def __init__(self, pace: Pace, n_columns: int) -> None:
+        self._pace = pace
+        # Steep enough to stop both mains frequencies.
+        edge = min(40.0, 0.4 * pace.sfreq)
+        self._low_pass = make_filter(
+            n_columns, signal.ellip(6, 0.5, 45, edge, fs=pace.sfreq, output="sos")
+        )
+        self._to_wide = make_filter(n_columns, butterworth(1, pace.slow_rate, 0.5, None))
+        self._to_band = make_filter(n_columns, butterworth(2, pace.slow_rate, 2.0, None))
+        capacity = round(SECONDS * pace.slow_rate)
+        self.wide = RingBuffer(capacity, n_columns)  # 0.5 to 40 Hz: blinks keep their shape
+        self.band = RingBuffer(capacity, n_columns)  # 2 to 40 Hz: what projectors learn from
+        self._damage = RingBuffer(capacity, n_columns, np.uint8)
+        self._spans: dict[str, deque[tuple[float, float]]] = {kind: deque() for kind in _REACH}
+        filter_frames(self._low_pass, np.empty((0, n_columns)), pace.step)  # loads the kernel
+
+    def add(self, tick: Tick) -> None:
+        """Take in the next tick."""
+        slow = filter_frames(self._low_pass, tick.safe, self._pace.step)
+        self.wide.append(filter_frames(self._to_wide, slow, 1))
+        self.band.append(filter_frames(self._to_band, slow, 1))
+        self._damage.append(tick.damage.reshape(len(slow), self._pace.step, -1).max(axis=1))
+        for event in tick.events:
+            self._note(event)
+        for spans in self._spans.values():
+            while spans and spans[0][1] < self.band.start:
+                spans.popleft()
+
+    def during(self, kind: str, start: int, stop: int) -> Bools:
+        """Which frames are within reach of a `blink`, a `heartbeat` or `muscle`."""
+        mask = np.zeros(stop - start, bool)
+        for first, last in self._spans[kind]:
+            if last > start and first < stop:
+                mask[int(max(first - start, 0)) : int(min(last, stop) - start)] = True
+        return mask
+
+    def spoiled(self, start: int, stop: int, columns: slice, present: Bools) -> Bools:
+        """Which frames have muscle activity, or damage in those `columns` that are `present`."""
+        damaged = np.any(self._damage.read(start, stop)[:, columns] * present, axis=1)
+        return damaged | self.during("muscle", start, stop)
+
+    def dropped(self, n_times: int) -> Bools:
+        """Which of the last `n_times` frames belong to a dropout."""
+        return self._damage.latest(n_times)[:, 0] == DROPOUT
+
+    def _note(self, event: Event) -> None:
+        kind, _, edge = event.kind.partition("_")
+        if kind in _REACH:
+            spans, position = self._spans[kind], event.sample / self._pace.step
+            first, last = (position + reach * self._pace.slow_rate for reach in _REACH[kind])
+            if edge == "end":
+                first = spans.pop()[0]
+            spans.append((first, np.inf if edge == "start" else last))

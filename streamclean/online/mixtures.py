@@ -1,0 +1,113 @@
+"""Searching the sensors for a stand-in, while an artifact has no lead that shows it."""
+
+import mne
+import numpy as np
+
+from streamclean.kernels.jit import Bools, Floats
+from streamclean.kernels.sensor_scores import lower_median
+from streamclean.kernels.sources import Source, skewed_sources
+from streamclean.online.detection import Sources
+from streamclean.online.history import History, Tick
+from streamclean.online.pace import Pace
+from streamclean.online.roles import Columns
+
+_SILENCE = {"heartbeat": 8.0, "blink": 30.0}  # s without an event, after which leads are doubted
+_FIRST_SEARCH, _LONGEST_INTERVAL, _REFRESH = 5.0, 10.0, 30.0  # s
+_LEAST_SECONDS = 4.0  # of undisturbed data
+_LEAST_EEG_BLINK = 40e-6  # V
+_LEAST_SECOND_SENSOR = 0.15  # of a pattern's peak; in one sensor alone it is an electrode's pop
+_FRONT = 0.15  # how far forward of the array's centre a blink lies, as a share of its radius
+
+
+class Mixtures:
+    """Keeps, for each artifact, the mixture of sensors in which it stands out most."""
+
+    def __init__(
+        self, info: mne.Info, pace: Pace, columns: Columns, sources: dict[str, Sources]
+    ) -> None:
+        self._pace, self._columns = pace, columns
+        self._spans = {kind: s.mixed for kind, s in sources.items() if s.mixed is not None}
+        self._forward = _forwardness(info, columns)
+        # The samples from which each artifact's real leads count as silent, and of its next search.
+        self._doubted = {k: _SILENCE[k] * pace.sfreq * bool(s.columns) for k, s in sources.items()}
+        self._next = dict.fromkeys(self._spans, _FIRST_SEARCH * pace.sfreq)
+        self.weights = {kind: np.zeros(columns.n_sensors) for kind in self._spans}
+
+    def add(self, tick: Tick, history: History, trusted: Bools, frozen: bool) -> None:
+        """Take in the next tick, and search if it is time to."""
+        sfreq, now = self._pace.sfreq, tick.stop
+        for event in tick.events:
+            if event.kind in self._spans and event.channel is not None:
+                self._doubted[event.kind] = now + _SILENCE[event.kind] * sfreq
+        found: dict[int, list[Source]] = {}
+        for kind, span in self._spans.items():
+            if self.weights[kind][~trusted].any():
+                self.weights[kind], self._next[kind] = self.weights[kind] * trusted, now
+            if now < max(self._next[kind], self._doubted[kind]):
+                continue
+            if frozen and self.weights[kind].any():
+                continue
+            if span.start not in found:
+                found[span.start] = self._search(history, span, trusted)
+            best = next((s for s in found[span.start] if self._fits(kind, s)), None)
+            if best is not None:
+                self.weights[kind] = best.weights
+            # A first mixture rests on few events, so it is soon looked at again.
+            wait = min(now / 6, _LONGEST_INTERVAL * sfreq) if best is None else now
+            self._next[kind] = now + min(wait, _REFRESH * sfreq)
+
+    def _search(self, history: History, span: slice, trusted: Bools) -> list[Source]:
+        start, stop = max(history.wide.start, self._pace.slow_tick), history.wide.stop
+        used = np.zeros(len(trusted), bool)
+        used[span] = trusted[span]
+        frames = history.wide.read(start, stop)[:, : len(used)]
+        spoiled = history.spoiled(start, stop, span, used[span])
+        if used.sum() < 2 or np.sum(~spoiled) < _LEAST_SECONDS * self._pace.slow_rate:
+            return []
+        scales = np.zeros(len(used))
+        for sensors in self._columns.sensor_spans.values():
+            if used[sensors].any():
+                sizes = np.abs(frames[~spoiled][::8, sensors]).mean(axis=0)
+                scales[sensors] = used[sensors] / (lower_median(sizes[used[sensors]]) + 1e-100)
+        frames[spoiled] = 0
+        sources = skewed_sources((frames * scales)[:, span], self._pace.slow_rate)
+
+        def in_all_sensors(values: Floats) -> Floats:
+            return np.pad(values, (span.start, len(used) - span.stop))
+
+        return [
+            source._replace(
+                weights=in_all_sensors(source.weights) * scales,
+                pattern=in_all_sensors(source.pattern) / np.where(used, scales, np.inf),
+            )
+            for source in sources
+        ]
+
+    def _fits(self, kind: str, source: Source) -> bool:
+        if not (source.is_heartbeat() if kind == "heartbeat" else source.is_blink()):
+            return False
+        ch_type, span = next(
+            item for item in self._columns.sensor_spans.items() if source.pattern[item[1]].any()
+        )
+        sizes, forward = np.abs(source.pattern[span]), self._forward[span]
+        if len(sizes) < 2 or np.sort(sizes)[-2] < _LEAST_SECOND_SENSOR * sizes.max():
+            return False
+        if kind == "heartbeat":
+            return True
+        if ch_type == "eeg" and sizes.max() < _LEAST_EEG_BLINK:
+            return False
+        # Where positions are known, the peaks must be at the front, as few of the brain's own are.
+        return not np.average(forward, weights=(sizes / sizes.max()) ** 4) < _FRONT
+
+
+def _forwardness(info: mne.Info, columns: Columns) -> Floats:
+    """Each sensor's place from the back (-1) to the front (1) of its array; NaN if unknown."""
+    forward = np.full(columns.n_sensors, np.nan)
+    for ch_type, span in columns.sensor_spans.items():
+        places = np.array([info["chs"][pick]["loc"][:3] for pick in columns.picks[span]])
+        if ch_type != "eeg" and info["dev_head_t"] is not None:
+            places = places @ info["dev_head_t"]["trans"][:3, :3].T
+        front, back = places[:, 1].max(), places[:, 1].min()
+        if front - back > 0.1:  # m; a smaller patch does not show where the front is
+            forward[span] = (2 * places[:, 1] - front - back) / (front - back)
+    return forward

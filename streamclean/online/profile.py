@@ -1,0 +1,56 @@
+"""What a `Cleaner` has learned, in a form that another one can start from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamclean.errors import InputError
+from streamclean.kernels.jit import Floats
+
+ARTIFACTS = ("heartbeat", "blink")
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """One participant's artifact patterns and background, in SI units, for any sampling rate."""
+
+    ch_names: tuple[str, ...]  # the sensors
+    ch_types: tuple[str, ...]
+    covariance: Floats  # (n_sensors, n_sensors) without artifacts; zero for a sensor not learned
+    seconds: float  # of data behind the covariance
+    patterns: dict[str, Floats]  # (n_patterns, n_sensors) for each of ARTIFACTS
+    mixtures: dict[str, Floats]  # (n_sensors,) stand-in for a lead, for each; zero if there is none
+
+    def matched(self, names: list[str], types: list[str]) -> "Profile":
+        """This profile with its sensors in the order of `names`; refuses other sensors."""
+        ours = {
+            sensor: i for i, sensor in enumerate(zip(self.ch_names, self.ch_types, strict=True))
+        }
+        theirs = list(zip(names, types, strict=True))
+        if set(theirs) != set(ours):
+            differences = [
+                f"only the {side} {_some(sorted(only))}"
+                for side, only in [
+                    ("profile has", set(ours) - set(theirs)),
+                    ("data have", set(theirs) - set(ours)),
+                ]
+                if only
+            ]
+            raise InputError(
+                f"The profile is for other channels: {'; '.join(differences)}. "
+                "Use the montage and options that it was saved with, or leave the profile out."
+            )
+        order = np.array([ours[sensor] for sensor in theirs], int)
+        return Profile(
+            tuple(names),
+            tuple(types),
+            self.covariance[np.ix_(order, order)],
+            self.seconds,
+            {kind: patterns[:, order] for kind, patterns in self.patterns.items()},
+            {kind: mixture[order] for kind, mixture in self.mixtures.items()},
+        )
+
+
+def _some(sensors: list[tuple[str, str]]) -> str:
+    shown = ", ".join(f"{name!r} ({ch_type})" for name, ch_type in sensors[:3])
+    return shown + (f" and {len(sensors) - 3} more" if len(sensors) > 3 else "")

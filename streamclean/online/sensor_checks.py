@@ -1,0 +1,116 @@
+"""Scores for each sensor over one window. A score of 1 or more fails."""
+
+from typing import NamedTuple
+
+import mne
+import numpy as np
+
+from streamclean.kernels import sensor_scores
+from streamclean.kernels.jit import Bools, Floats
+from streamclean.kernels.sensor_scores import correlations, lower_median
+from streamclean.online.maxwell_check import MaxwellCheck, has_geometry
+from streamclean.online.roles import Columns
+from streamclean.online.settings import Settings
+
+CHECKS = ("non-finite", "flat", "railed", "noisy", "unpredictable")  # the first to fail is named
+FEWEST_TO_COMPARE = 4
+
+_MOST_DAMAGED, _MOST_STUCK = 0.1, 0.6  # shares of a window
+_QUIETEST = 0.02  # amplitude over that of a quiet good sensor
+_RAIL = 100.0  # a stuck value over the usual amplitude
+_LEAST_LIKENESS = 0.4  # correlation with the most similar sensor
+_USUAL_LIKENESS = 0.75  # below this, sensors are too far apart to predict one another
+_DENSE = 16  # in sparser arrays a sensor must once have been predictable to count as lost
+_LIKENESS_MEMORY = 1.5  # s
+
+
+class Window(NamedTuple):
+    """The data of one check."""
+
+    totals: Floats  # (4, n_sensors) as `sensor_scores.tally` fills them
+    n_samples: int  # outside dropouts
+    wide: Floats  # (n_times, n_sensors) decimated
+    band: Floats
+    last_values: Floats
+    muscle: bool  # muscle activity on most sensors
+
+
+class SensorChecks:
+    """Looks for damage in each sensor, then compares it with the others of its type."""
+
+    def __init__(self, info: mne.Info, columns: Columns, settings: Settings) -> None:
+        self._spans, self._limit = columns.sensor_spans, settings.bad_limit
+        self._meg = columns.span("mag", "grad")
+        picks = columns.picks[self._meg]
+        located = len(picks) and has_geometry(info, picks, settings)
+        self._maxwell = MaxwellCheck(info, picks, settings) if located else None
+        self._kept = np.exp(-settings.bad_window / _LIKENESS_MEMORY)
+        self._correlations: dict[str, Floats] = {}
+        self._once_predictable = np.zeros(columns.n_sensors, bool)
+
+    @property
+    def detail(self) -> str:
+        """Which check each sensor type gets."""
+        parts = []
+        for ch_type, span in self._spans.items():
+            if ch_type != "eeg" and self._maxwell:
+                parts.append(f"MEG: {self._maxwell.detail}")
+            elif span.stop - span.start < FEWEST_TO_COMPARE:
+                parts.append(f"{ch_type}: flat, railed and non-finite only (too few to compare)")
+            else:
+                parts.append(f"{ch_type}: each sensor against the others")
+        return "; ".join(dict.fromkeys(parts))
+
+    def scores(self, window: Window, good: Bools) -> Floats:
+        """(len(CHECKS), n_sensors); NaN where this window cannot tell."""
+        scores = np.zeros((len(CHECKS), len(good)))
+        non_finite, flat, railed, noisy, unpredictable = scores
+        shares = window.totals / window.n_samples
+        non_finite[:] = shares[sensor_scores.N_NON_FINITE] / _MOST_DAMAGED
+        noisy[:] = shares[sensor_scores.N_WILD] / _MOST_DAMAGED
+        stuck = shares[sensor_scores.N_STUCK]
+        amplitudes = np.abs(window.band).mean(axis=0)
+        for ch_type, span in self._spans.items():
+            alive = good[span] & (stuck[span] < _MOST_DAMAGED) & (non_finite[span] < 1)
+            usual = lower_median(amplitudes[span][alive]) if alive.any() else 0.0
+            values = np.nan_to_num(np.abs(window.last_values[span]))
+            at_rail = (values > _RAIL * usual) & (values >= 0.99 * values.max())
+            # A sensor that sticks only part of the time is clipping.
+            clipping = at_rail | (stuck[span] < _MOST_STUCK)
+            railed[span] = np.where(clipping, stuck[span] / (3 * _MOST_DAMAGED), 0)
+            flat[span] = np.where(clipping, 0, stuck[span] / _MOST_STUCK)
+            if span.stop - span.start < FEWEST_TO_COMPARE or alive.sum() < 2:
+                continue
+            quiet = _QUIETEST * lower_median(amplitudes[span][alive], 0.25)
+            faint = quiet / np.maximum(amplitudes[span], 0.01 * quiet + 1e-300)
+            flat[span] = np.where(railed[span] >= 1, 0, np.maximum(flat[span], faint))
+            roughness = shares[sensor_scores.ROUGHNESS, span]
+            rough = roughness / (lower_median(roughness[alive]) + 1e-300) / self._limit
+            noisy[span] = np.maximum(noisy[span], rough)
+            if not window.muscle and (ch_type == "eeg" or not self._maxwell):
+                loudness = amplitudes[span] / (usual + 1e-300) / self._limit
+                unpredictable[span] = self._unlikeness(ch_type, window.band, alive, loudness)
+        if window.muscle:
+            noisy[:] = unpredictable[:] = np.nan
+        elif self._maxwell:
+            trusted = (good & (scores.max(axis=0) < 1))[self._meg]
+            wide = window.wide[:, self._meg]
+            z_scores = self._maxwell.scores(wide - wide.mean(axis=0), trusted)
+            noisy[self._meg] = np.maximum(noisy[self._meg], z_scores / self._limit)
+        return scores
+
+    def _unlikeness(self, ch_type: str, band: Floats, alive: Bools, loudness: Floats) -> Floats:
+        span = self._spans[ch_type]
+        # Each window counts the same, so that one pop cannot dominate the next few.
+        latest = correlations(band[:, span])
+        before = self._correlations.get(ch_type, latest)
+        self._correlations[ch_type] = matrix = latest + self._kept * (before - latest)
+        likeness = np.abs(matrix[alive]).max(axis=0)
+        self._once_predictable[span] |= likeness > _USUAL_LIKENESS
+        if lower_median(likeness[alive]) < _USUAL_LIKENESS:
+            expected = np.zeros(len(alive), bool)
+        else:
+            expected = self._once_predictable[span] | (len(alive) >= _DENSE)
+        unlikeness = (1 - likeness) / (1 - _LEAST_LIKENESS)
+        # Blinks are loud too, but they show in more than one sensor.
+        return np.where(expected, unlikeness, np.minimum(unlikeness, loudness))

@@ -1,0 +1,102 @@
+"""Which sensors are bad: the verdicts of many windows, with hysteresis."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from streamclean.kernels.guard import DROPOUT
+from streamclean.kernels.jit import Bools, Floats
+from streamclean.kernels.sensor_scores import tally
+from streamclean.online.history import History, Tick
+from streamclean.online.pace import Pace
+from streamclean.online.roles import Columns
+from streamclean.online.sensor_checks import CHECKS, SensorChecks, Window
+from streamclean.online.settings import Settings
+
+_MOST_DROPPED = 0.25  # share of a window; with more it is not judged
+_RECOVERY, _RECOVERED_SCORE = 5.0, 0.85  # s for which a bad sensor's score must stay below this
+_CLEARING = 2  # windows that a suspect must pass before the projector reads it again
+_HIGHEST_SCORE = 99.0
+
+
+class SensorState(NamedTuple):
+    """The standing of every sensor. Its arrays are never changed once it is made."""
+
+    reasons: dict[int, str]  # of the bad ones, by column
+    onsets: dict[int, int]  # the sample from which each of those has been failing
+    good: Bools
+    trusted: Bools  # good, and not suspect either: the ones that others may be cleaned with
+    scores: Floats
+    offsets: Floats  # the amplifier's offset when last trusted
+
+
+def first_state(columns: Columns) -> SensorState:
+    """Only the sensors that the user has marked are bad."""
+    good = ~columns.marked[: columns.n_sensors]
+    marked = np.flatnonzero(~good).tolist()
+    reasons, onsets = dict.fromkeys(marked, "marked"), dict.fromkeys(marked, 0)
+    return SensorState(reasons, onsets, good, good, 1.0 * ~good, np.zeros(len(good)))
+
+
+class SensorWatch:
+    """One failed window makes a sensor suspect; `bad_count` more failures than passes, bad."""
+
+    def __init__(
+        self, checks: SensorChecks, pace: Pace, columns: Columns, settings: Settings
+    ) -> None:
+        self.state = first_state(columns)
+        self._checks, self._pace, self._count = checks, pace, settings.bad_count
+        self._n = n = columns.n_sensors
+        self._marked = columns.marked[:n]
+        self._window_ticks = pace.ticks(settings.bad_window)
+        self._recovery = max(_CLEARING, round(pace.ticks(_RECOVERY) / self._window_ticks))
+        self._strikes, self._passes = np.zeros(n, int), np.full(n, self._recovery)
+        self._failing_since = np.zeros(n, int)
+        self._offsets: deque[Floats] = deque(maxlen=_CLEARING + 1)
+        self._begin_window()
+        tally(np.empty((0, n)), np.empty((0, n), np.uint8), self._totals)  # loads the kernel
+
+    def add(self, tick: Tick, history: History, muscle: bool) -> None:
+        """Take in the next tick, and update `state` if it ends a window."""
+        tally(tick.safe, tick.damage, self._totals)
+        self._n_live += int(np.count_nonzero(tick.damage[:, 0] != DROPOUT))
+        self._muscle |= muscle
+        length = self._window_ticks * self._pace.tick
+        if tick.stop % length:
+            return
+        if self._n_live >= (1 - _MOST_DROPPED) * length:
+            n_times, n = length // self._pace.step, self._n
+            wide, band = (ring.latest(n_times)[:, :n] for ring in (history.wide, history.band))
+            values = tick.last_values[:n]
+            window = Window(self._totals, self._n_live, wide, band, values, self._muscle)
+            self._offsets.append(np.nan_to_num(values - tick.safe[-1, :n]))
+            self._judge(self._checks.scores(window, self.state.good), tick.stop - length)
+        self._begin_window()
+
+    def _begin_window(self) -> None:
+        self._totals, self._n_live, self._muscle = np.zeros((4, self._n)), 0, False
+
+    def _judge(self, checks: Floats, start: int) -> None:
+        before = self.state
+        known = np.nan_to_num(checks, posinf=_HIGHEST_SCORE)
+        scores = np.minimum(known.max(axis=0), _HIGHEST_SCORE)
+        failed = scores >= 1
+        passed = ~failed & ~np.isnan(checks).any(axis=0)
+        self._failing_since[failed & (self._strikes == 0)] = start
+        self._strikes = np.clip(self._strikes + failed - passed, 0, self._count)
+        relapsed = failed | (~before.good & (scores >= _RECOVERED_SCORE))
+        self._passes = np.where(relapsed, 0, self._passes + passed)
+
+        good = np.where(before.good, self._strikes < self._count, self._passes >= self._recovery)
+        good &= ~self._marked
+        self._strikes[good & ~before.good] = 0
+        trusted = good & (self._passes >= _CLEARING)
+        reasons, onsets = {}, {}
+        for column in np.flatnonzero(~good).tolist():
+            reasons[column] = before.reasons.get(column, CHECKS[(known[:, column] >= 1).argmax()])
+            onsets[column] = before.onsets.get(column, int(self._failing_since[column]))
+        scores = np.where(failed | passed, scores, before.scores)
+        scores[self._marked] = np.maximum(scores[self._marked], 1)
+        offsets = np.where(trusted, self._offsets[0], before.offsets)
+        self.state = SensorState(reasons, onsets, good, trusted, scores, offsets)

@@ -1,0 +1,85 @@
+"""The thread that does slow work, one job at a time."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, Generic, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+Result = TypeVar("Result")
+
+_COURTESY = 0.001  # s in which the caller can send its chunk without competing for the GIL
+
+
+class _OneBlasThread:
+    """Holds BLAS to one thread while any job runs, and then gives the user's setting back.
+
+    More threads would round differently from machine to machine, and spin beside the data path.
+    """
+
+    def __init__(self) -> None:
+        self._libraries = ThreadpoolController()
+        self._lock = threading.Lock()
+        self._n_users = 0
+        self._limit: Any = None
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        with self._lock:
+            if not self._n_users:
+                self._limit = self._libraries.limit(limits=1, user_api="blas")
+            self._n_users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._n_users -= 1
+                if not self._n_users:
+                    self._limit.restore_original_limits()
+
+
+@cache
+def _blas() -> _OneBlasThread:
+    return _OneBlasThread()
+
+
+def one_blas_thread() -> Any:
+    """A context in which linear algebra gives the same bits whatever the number of cores."""
+    return _blas().held()
+
+
+class Worker(Generic[Result]):
+    """Holds one job. It starts when told to, and at the latest when its result is wanted."""
+
+    def __init__(self) -> None:
+        self._executor = ThreadPoolExecutor(1, "streamclean-worker")
+        self._executor.submit(_blas).result()  # Starting a thread is too slow for the data path.
+        self._future: Future[Result] | None = None
+        self.waiting: Callable[[], Result] | None = None
+
+    def start(self, courteous: bool) -> None:
+        """Hand the waiting job to the thread."""
+        if self.waiting is not None:
+            self._future = self._executor.submit(_run, self.waiting, courteous)
+            self.waiting = None
+
+    def result(self) -> Result | None:
+        """Wait for the last job, if there was one. What it raised is raised here."""
+        self.start(courteous=False)
+        return None if self._future is None else self._future.result()
+
+    def close(self) -> None:
+        """Let the last job finish and end the thread."""
+        self.start(courteous=False)
+        self._executor.shutdown()
+
+
+def _run(job: Callable[[], Result], courteous: bool) -> Result:
+    if courteous:
+        time.sleep(_COURTESY)
+    with one_blas_thread():
+        return job()

@@ -3,17 +3,16 @@
 import os
 import warnings
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import mne
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage, signal
+from scipy import fft, ndimage
 
 from streamclean.errors import InputError
 from streamclean.kernels.jit import Bools, Floats, Ints
-from streamclean.kernels.maxwell import MAX_DROPS, drop_worst, z_scores
+from streamclean.kernels.maxwell import MAX_DROPS, drop_worst
 from streamclean.offline.checks import check_choice, check_number, check_raw
 from streamclean.offline.movement import read_movement
 from streamclean.offline.spans import BREAKS, Span, spans_outside
@@ -164,18 +163,35 @@ class _LowPassReader:
         data = self._raw.get_data(self._picks, begin, end, verbose="error")
         missing = ~np.isfinite(data)
         data[missing] = 0.0
-        # In a dropout every sensor is missing, zero or stuck, and the filter smears its edges.
-        lost = ~data.any(axis=0, where=good[:, np.newaxis])
-        lost[1:] |= (data[:, 1:] == data[:, :-1]).all(axis=0, where=good[:, np.newaxis])
+        lost = _dropouts(data, good)
+        finite = ~(missing[:, ~lost] if lost.any() else missing).any(axis=1)
         inside = slice(start - begin, stop - begin)
-        clear = ~ndimage.maximum_filter1d(lost, len(self._taps))[inside]
-        finite = ~missing.any(axis=1, where=~lost)
+        clear = ~ndimage.maximum_filter1d(lost, len(self._taps))[inside]  # The filter smears it.
         for first, last in self._stretches if reach else ():
             if first < stop and last > start:
                 part = data[:, max(first, begin) - begin : min(last, end) - begin]
-                padded = np.pad(part, ((0, 0), (reach, reach)), "reflect", reflect_type="odd")
-                part[:] = signal.fftconvolve(padded, self._taps[np.newaxis], "valid", axes=1)
+                self._filter(part)
         return data[:, inside], clear, finite
+
+    def _filter(self, data: Floats) -> None:
+        """In place, and a few sensors at a time, which then stay in the processor's cache."""
+        reach = len(self._taps) // 2
+        n_fft = fft.next_fast_len(data.shape[1] + 2 * reach, real=True)
+        response = fft.rfft(self._taps, n_fft)
+        for rows in np.array_split(data, max(1, len(data) // 32)):
+            padded = np.pad(rows, ((0, 0), (reach, reach)), "reflect", reflect_type="odd")
+            filtered = fft.irfft(fft.rfft(padded, n_fft) * response, n_fft)
+            rows[:] = filtered[:, 2 * reach : padded.shape[1]]
+
+
+def _dropouts(data: Floats, good: Bools) -> Bools:
+    """The samples at which all `good` sensors are zero, or all repeat the sample before."""
+    zero = ~data[good.argmax()].astype(bool)
+    stuck = np.diff(data[good.argmax()], prepend=np.nan) == 0
+    if zero.any() or stuck.any():  # As a rule one sensor settles it.
+        zero &= ~data[good].any(axis=0)
+        stuck[1:] &= ~np.diff(data[good]).any(axis=0)
+    return zero | stuck
 
 
 def _scan(
@@ -201,23 +217,20 @@ def _scan(
         scores[good & ~finite, column], dropped[:, column] = np.inf, good & ~finite
         usable &= never_flat
         if (spare := usable.sum() - model.n_patterns) > 0:
-            score = partial(_z_scores, model, data, start, clear)
+            score = model.scorer(data, start, clear)
             found, noisy = drop_worst(score, usable, limit, min(spare, MAX_DROPS))
             scores[usable, column] = found[usable]
             dropped[:, column] |= noisy
     return spreads, scores, dropped
 
 
-def _z_scores(model: SSSModel, data: Floats, start: int, clear: Bools, used: Bools) -> Floats:
-    return z_scores(model.ranges(data, start, clear, used), used)
-
-
 def _least_spreads(data: Floats, clear: Bools, block: int) -> Floats:
     """The standard deviation of each sensor in its quietest block of `clear` samples."""
     data = data if clear.all() else data[:, clear]
     block = min(block, data.shape[1])
-    whole = data[:, : data.shape[1] // block * block]
-    return whole.reshape(len(data), -1, block).std(axis=2).min(axis=1)
+    blocks = data[:, : data.shape[1] // block * block].reshape(len(data), -1, block)
+    blocks = blocks - np.einsum("cbt->cb", blocks)[..., np.newaxis] / block
+    return np.sqrt(np.einsum("cbt,cbt->cb", blocks, blocks).min(axis=1) / block)
 
 
 def _unchecked(n_checked: int, n_windows: int, duration: float) -> str:

@@ -18,6 +18,7 @@ from streamclean.offline.spans import BREAKS, Span, spans_outside, true_spans
 _TYPES = ("mag", "grad", "eeg")  # in order of preference
 _BLOCK = 4  # channels in one job
 _NOTCH_WIDTH = 2.0  # Hz to either side
+_MAINS_FIT = 0.3  # s
 _ROUNDING = 1e-12  # An envelope that varies by less than this share of the values is of no signal.
 
 
@@ -75,7 +76,9 @@ def annotate_muscle_zscore(
         mne.utils.logger.info(f"Scored muscle activity on {n_channels} of {len(picks)} channels.")
     scores = np.full(raw.n_times, np.nan)
     combined = combine_scores(z_sum[present], n_channels)
-    scores[present] = mne.filter.filter_data(combined, sfreq, None, SMOOTHING, verbose="error")
+    scores[present] = mne.filter.filter_data(
+        combined, sfreq, None, SMOOTHING, pad="symmetric", verbose="error"
+    )
     return _annotations(raw, scores > threshold, shortest * sfreq), scores
 
 
@@ -88,6 +91,11 @@ class _Envelope:
         taps = mne.filter.create_filter(None, sfreq, *band, verbose="error")
         self._stretches = stretches
         self._margin = len(taps) + (round(2 * sfreq / _NOTCH_WIDTH) if notches else 0)
+        # Sines and cosines of the mains at -margin ... margin, and their fit to a stretch's end.
+        phases = 2 * np.pi / sfreq * np.outer(np.arange(-self._margin, self._margin + 1), notches)
+        self._tones = np.hstack([np.cos(phases), np.sin(phases)])
+        fitted = self._tones[self._margin :][: round(_MAINS_FIT * sfreq)]
+        self._tone_fit = np.linalg.pinv(np.diff(fitted, axis=0))  # Differences hide slow waves.
         self._gains = {}
         for length in {stop - start for start, stop in stretches}:
             n_fft = fft.next_fast_len(length + 2 * self._margin, real=True)
@@ -102,11 +110,21 @@ class _Envelope:
         for start, stop in self._stretches:
             n_fft, gains = self._gains[stop - start]
             padded = np.pad(trace[start:stop], self._margin, "reflect", reflect_type="odd")
+            if stop - start > self._margin:
+                self._continue_mains(padded)
+                self._continue_mains(padded[::-1])
             # The Hilbert transform of a step reaches far, so the padding must end at zero.
             padded -= np.linspace(padded[0], padded[-1], len(padded))
             analytic = fft.ifft(fft.rfft(padded, n_fft) * gains, n_fft)
             envelope[start:stop] = np.abs(analytic[self._margin : self._margin + stop - start])
         return envelope
+
+    def _continue_mains(self, padded: Floats) -> None:
+        """Let the mains run on into the leading padding: mirrored, it would ring in the notches."""
+        margin, n_steps = self._margin, self._tone_fit.shape[1]
+        if len(self._tone_fit):
+            mains = self._tones @ (self._tone_fit @ np.diff(padded[margin:][: n_steps + 1]))
+            padded[:margin] += mains[:margin] + mains[:margin:-1] - 2 * mains[margin]
 
 
 def _z_sum(block: Floats, envelope: _Envelope, scored: Bools) -> tuple[Floats, int, Bools]:

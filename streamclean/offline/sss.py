@@ -1,17 +1,18 @@
 """What SSS cannot explain in a recording, for any set of good sensors and a moving head."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
 import mne
 import numpy as np
 from mne.io.constants import FIFF
+from scipy.linalg import blas
 
 from streamclean.errors import InputError
 from streamclean.kernels.jit import Bools, Floats, Ints
-from streamclean.kernels.maxwell import informative_patterns, orthonormal_span
+from streamclean.kernels.maxwell import informative_patterns, orthonormal_span, z_scores
 from streamclean.offline.movement import Movement
 from streamclean.online.geometry import (
     MAG_SCALE,
@@ -51,7 +52,7 @@ class SSSModel:
         self._movement, self._options = movement, basis_options
         self._share, self._bad_condition = INFORMATION_SHARES[regularize], bad_condition
         self._n_internal = n_patterns(basis_options["int_order"])
-        self._span = lru_cache(_CACHED_FITS)(self._fitted_span)
+        self._fit = lru_cache(_CACHED_FITS)(self._compute_fit)
 
         first = int(np.searchsorted(movement.samples, 0, "right")) - 1
         basis, inverse = self._compute_basis(first)
@@ -60,25 +61,31 @@ class SSSModel:
         self.is_mag = np.array([info["chs"][pick]["unit"] == FIFF.FIFF_UNIT_T for pick in picks])
         self._scales = np.where(self.is_mag, _scale_used(basis @ inverse, self.is_mag), 1.0)
 
-    def ranges(self, data: Floats, start: int, scored: Bools, good: Bools) -> Floats:
-        """Scaled peak-to-peak residual (n_picks,) over the `scored` samples; 0 where not `good`.
+    def scorer(self, data: Floats, start: int, scored: Bools) -> Callable[[Bools], Floats]:
+        """From the good sensors to the z-score of each one's peak-to-peak residual.
 
-        data: (n_picks, n_times) in SI units, from sample `start` on.
+        data: (n_picks, n_times) in SI units from sample `start` on; only `scored` samples count.
         """
-        scales = self._scales[good, np.newaxis]
-        residual = data[good]
-        if self._decoupler is None:
-            field = residual * scales
-        else:
-            field = (self._decoupler[np.ix_(good, good)] * scales) @ residual
-        residual *= scales
         self._forget_before(start)
-        for index, part, weights in self._movement.weights(start, start + data.shape[1]):
-            span = self._span(index, good.tobytes())
-            residual[:, part] -= span @ ((span.T @ field[:, part]) * weights)
-        ranges = np.zeros(len(good))
-        ranges[good] = np.ptp(residual if scored.all() else residual[:, scored], axis=1)
-        return ranges
+        parts = list(self._movement.weights(start, start + data.shape[1]))
+        centred = data - data[:, [scored.argmax()]]
+        # Under a still head offsets cancel, and what is left needs only single precision.
+        is_plain = len(parts) == 1 and max(centred.max(), -centred.min()) < 1.0
+        frames = centred.T.astype(np.float32, order="C") if is_plain else data.T.copy()
+        gemm = blas.get_blas_funcs("gemm", dtype=frames.dtype)
+
+        def score(good: Bools) -> Floats:
+            residual = frames.copy()
+            for index, part, weights in parts:
+                analysis, synthesis = self._fit(index, good.tobytes())
+                moments = frames[part] @ analysis.astype(frames.dtype)
+                moments *= weights.astype(frames.dtype)[:, np.newaxis]
+                # residual[part] -= moments @ synthesis, without a temporary of that size
+                gemm(-1.0, synthesis.T, moments.T, 1.0, residual[part].T, overwrite_c=True)
+            ranges = np.ptp(residual if scored.all() else residual[scored], axis=0)
+            return z_scores(ranges * self._scales, good)
+
+        return score
 
     def _forget_before(self, start: int) -> None:
         first = np.searchsorted(self._movement.samples, start, "right") - 1
@@ -100,8 +107,8 @@ class SSSModel:
         except UNREADABLE as error:
             raise InputError(f"No SSS basis can be built for this recording: {error}") from error
 
-    def _fitted_span(self, index: int, good_bytes: bytes) -> Floats:
-        """Orthonormal columns (n_good, n_kept) that span the regularised, scaled basis."""
+    def _compute_fit(self, index: int, good_bytes: bytes) -> tuple[Floats, Floats]:
+        """From sensors to the kept patterns (n_picks, n_kept), and back (n_kept, n_picks)."""
         if index not in self._bases:
             self._bases[index] = self._compute_basis(index)[0]
         good = np.frombuffer(good_bytes, bool)
@@ -113,7 +120,11 @@ class SSSModel:
             basis = basis[:, informative_patterns(basis, self._options["int_order"], self._share)]
         span, singular, _ = np.linalg.svd(basis / np.linalg.norm(basis, axis=0), False)
         self._check_condition(singular[0] / singular[-1])
-        return span
+        analysis, synthesis = np.zeros((2, len(good), span.shape[1]))
+        analysis[good], synthesis[good] = span * scales, span / scales
+        if self._decoupler is not None:
+            analysis[good] = self._decoupler[np.ix_(good, good)].T @ analysis[good]
+        return analysis, np.ascontiguousarray(synthesis.T)
 
     def _check_condition(self, condition: float) -> None:
         if condition < _WORST_CONDITION or self._bad_condition == "ignore":

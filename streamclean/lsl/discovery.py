@@ -103,6 +103,19 @@ def find_source(wanted: Wanted, seconds: float = LOOK_UP_SECONDS) -> Stream:
     raise InputError(f"There is no {wanted}; {hint(streams, wanted)}")
 
 
+def find_output(wanted: Wanted, seconds: float = 10.0) -> Stream:
+    """The newest output of `run` that is `wanted`, as soon as one answers."""
+    watcher = Watcher()
+    try:
+        while time.monotonic() < watcher.started + seconds:
+            if found := [s for s in watcher.streams() if s.is_ours and wanted.matches(s)]:
+                return max(found, key=lambda stream: stream.info.created_at())
+            time.sleep(0.02)
+    finally:
+        watcher.close()
+    raise InputError(f"There is no {wanted}; start `streamclean run`.")
+
+
 def hint(streams: Iterable[Stream], wanted: Wanted) -> str:
     """What to try when none of `streams` is the `wanted` one."""
     others = [s for s in streams if not s.is_ours and not s.holds_markers]

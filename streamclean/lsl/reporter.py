@@ -1,0 +1,156 @@
+"""All that is said about a source's samples: events, gaps, notices and the quality stream."""
+
+import logging
+import math
+import time
+
+import numpy as np
+import pylsl
+from numpy.typing import NDArray
+
+from streamclean.errors import printable
+from streamclean.lsl.events import encode_event
+from streamclean.lsl.outputs import Outputs
+from streamclean.lsl.pipeline import Pipeline
+from streamclean.lsl.quality import LiveStatus
+from streamclean.lsl.timing import GapWatch, RateWatch, StampHistory
+from streamclean.online.cleaner import Cleaner
+from streamclean.online.results import Event, Stage
+
+_GAP_CHECK_SECONDS = 0.5
+_GAP_LOG_SECONDS = 5.0
+
+logger = logging.getLogger("streamclean")
+
+
+class Reporter:
+    """Lives as long as one `Pipeline`. Nothing here runs before the clean samples have gone out."""
+
+    def __init__(self, pipeline: Pipeline, outputs: Outputs, lost_samples: int = 0) -> None:
+        self.lost_samples = lost_samples
+        self.offset = 0.0  # from the source's clock to ours
+        self._pipeline, self._outputs = pipeline, outputs
+        self._history = StampHistory(pipeline.sfreq)
+        self._gaps = GapWatch(self._history)
+        self._rates = [
+            RateWatch(pipeline.sfreq),
+            RateWatch(pipeline.sfreq),
+        ]  # by stamps; by arrival
+        self._arrived = self._next_gap_check = self._next_gap_log = 0.0
+        self._cleaner: Cleaner | None = None
+        self._sensors: tuple[str, ...] = ()
+        self._scales: dict[str, float] = {}
+        self._stages: tuple[Stage, ...] = ()
+        self._is_introduced = False
+
+    def note(self, stamps: NDArray[np.float64], arrived: float) -> None:
+        self._history.extend(stamps)
+        self._arrived = arrived
+
+    def publish(self, events: list[Event]) -> None:
+        for event in events:
+            self._push(event)
+            if event.kind == "bad_channel":
+                logger.warning(printable(f"{event.channel} is bad: {event.reason}."))
+            elif event.kind == "good_channel":
+                logger.info(printable(f"{event.channel} is good again."))
+
+    def announce(self, kind: str, **more: object) -> None:
+        """An event of the connection and not of a sample: stamped with the present time."""
+        sample = self._history.n_samples
+        text = encode_event(Event(kind, sample, sample), **more)
+        self._outputs.events.push_text(text, pylsl.local_clock())
+
+    def notice(self, message: str) -> None:
+        logger.warning(printable(message))
+        self.announce("notice", message=message)
+
+    def interrupt(self, dropped: int = 0) -> None:
+        """The next sample does not follow the last: `dropped` are known to be missing."""
+        self.check_gaps(final=True)
+        self._gaps.restart()
+        for watch in self._rates:
+            watch.restart()
+        if dropped:
+            self._report_gap(self._history.n_samples, dropped)
+
+    def check_gaps(self, final: bool = False) -> None:
+        for gap in self._gaps.check(final):
+            self._report_gap(*gap)
+
+    def report(self, lag: float, is_lost: bool) -> LiveStatus:
+        """Look the stamps over, and send one sample of the quality stream."""
+        if (now := time.perf_counter()) >= self._next_gap_check:
+            self._next_gap_check = now + _GAP_CHECK_SECONDS
+            self.check_gaps()
+        self._check_rate()
+        state = "source lost" if is_lost else "waiting"
+        if (cleaner := self._pipeline.cleaner) is None:
+            return LiveStatus(state, lag, self.lost_samples)
+        self._follow(cleaner)
+        cleaning = cleaner.status()
+        if self._history.n_samples and not is_lost:
+            state = "warming up" if cleaning.warming_up else "cleaning"
+        status = LiveStatus(
+            state,
+            lag,
+            self.lost_samples,
+            cleaner.n_samples,
+            self._sensors,
+            self._scales,
+            self._stages,
+            cleaning,
+        )
+        self._outputs.report(status)
+        return status
+
+    def _follow(self, cleaner: Cleaner) -> None:
+        """Keep up with the pipeline's understanding of the stream, and say what has changed."""
+        pipeline = self._pipeline
+        assert pipeline.layout is not None
+        if cleaner is not self._cleaner:
+            self._cleaner, self._sensors = cleaner, tuple(cleaner.sensors)
+            described = self._outputs.describe(pipeline.header, cleaner)
+            self._stages = self._stages or described.stages
+            scaled = zip(cleaner.roles.items(), pipeline.layout.scales.tolist(), strict=True)
+            self._scales = {name: scale for (name, role), scale in scaled if role != "passed"}
+        is_new = pipeline.is_settled and not self._is_introduced
+        if is_new:
+            self._is_introduced = True
+            for note in pipeline.layout.notes:
+                self.notice(note)
+        stages = tuple(cleaner.stages)
+        for stage in stages:
+            has_changed = stage not in self._stages
+            if has_changed:
+                self.announce("stage", **stage._asdict())
+            if has_changed or is_new:
+                switch = "on" if stage.active else "off"
+                logger.info(printable(f"  {stage.name}: {switch}, {stage.detail}"))
+        self._stages = stages
+
+    def _check_rate(self) -> None:
+        if not (n_samples := self._history.n_samples):
+            return
+        times = self._history.at(n_samples - 1), self._arrived
+        for watch, now, cause in zip(self._rates, times, ("are stamped", "arrive"), strict=False):
+            if rate := watch.wrong_rate(n_samples, now):
+                self._rates = []  # One warning is enough.
+                self.notice(
+                    f"Samples {cause} at {rate:.4g} Hz, but the declared rate is "
+                    f"{self._pipeline.sfreq:g} Hz. Unless this is a replay at another speed, "
+                    "give the true rate with --sfreq."
+                )
+                return
+
+    def _report_gap(self, sample: int, lost: int) -> None:
+        self.lost_samples += lost
+        self._push(Event("gap", sample, self._history.n_samples), lost=lost)
+        if (now := time.perf_counter()) >= self._next_gap_log:
+            self._next_gap_log = now + _GAP_LOG_SECONDS
+            logger.warning(f"A gap of {lost} samples; {self.lost_samples} are lost so far.")
+
+    def _push(self, event: Event, **more: object) -> None:
+        stamp = self._history.at(event.sample) + self.offset
+        stamp = stamp if self._history.n_samples and math.isfinite(stamp) else pylsl.local_clock()
+        self._outputs.events.push_text(encode_event(event, **more), stamp)

@@ -1,0 +1,153 @@
+"""What the stamps tell: when a sample was taken, where samples are missing, and the true rate."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Stamps = NDArray[np.float64]
+
+_HISTORY_SECONDS = 60.0
+_AHEAD_SECONDS = 1.0  # A late sample is no gap if the stamps catch up within this time.
+_BEHIND_SECONDS = 5.0  # shows the rhythm of chunks that last up to a second
+_JITTER_SECONDS = 0.02  # Stamps taken from a computer's clock are off by this much at times.
+_RATE_TOLERANCE = 0.05
+
+
+class Gap(NamedTuple):
+    sample: int  # the first one after the gap
+    lost: int
+
+
+class StampHistory:
+    """The stamps of the last minute, by sample number."""
+
+    def __init__(self, sfreq: float) -> None:
+        self.sfreq = sfreq
+        self.n_samples = 0
+        self._ring = np.zeros(max(int(_HISTORY_SECONDS * sfreq), 4096))
+
+    def extend(self, stamps: Stamps) -> None:
+        """Add stamps, no more than a minute's at once."""
+        start = self.n_samples % len(self._ring)
+        fitting = min(len(stamps), len(self._ring) - start)
+        self._ring[start : start + fitting] = stamps[:fitting]
+        if fitting < len(stamps):
+            self._ring[: len(stamps) - fitting] = stamps[fitting:]
+        self.n_samples += len(stamps)
+
+    @property
+    def oldest(self) -> int:
+        return max(self.n_samples - len(self._ring), 0)
+
+    def span(self, start: int, stop: int) -> Stamps:
+        return self._ring.take(np.arange(start, stop), mode="wrap")
+
+    def at(self, sample: int) -> float:
+        """The stamp of `sample`; extrapolated if that is out of reach."""
+        nearest = min(max(sample, self.oldest), self.n_samples - 1)
+        return float(self._ring[nearest % len(self._ring)]) + (sample - nearest) / self.sfreq
+
+
+class GapWatch:
+    """Finds lost samples: time jumps ahead of the count of samples, and never falls back."""
+
+    def __init__(self, history: StampHistory) -> None:
+        self._history = history
+        self._ahead = max(int(_AHEAD_SECONDS * history.sfreq), 1)
+        self.restart()
+
+    def restart(self) -> None:
+        """Compare no later stamp with an earlier one."""
+        self._start = self._judged = self._history.n_samples
+
+    def check(self, final: bool = False) -> list[Gap]:
+        """The gaps that are now certain; with `final`, all that the stamps so far suggest."""
+        history = self._history
+        stop = history.n_samples - (0 if final else self._ahead)
+        oldest = max(self._start, history.oldest)
+        first = max(self._judged, oldest + 1)
+        if first >= stop:
+            return []
+        self._judged = stop
+        with np.errstate(all="ignore"):  # Stamps can be anything, NaN too.
+            if not (np.diff(history.span(first - 1, stop)) > 1.5 / history.sfreq).any():
+                return []
+            start = max(first - int(_BEHIND_SECONDS * history.sfreq), oldest)
+            stamps = history.span(start, history.n_samples)
+            found = _gaps(stamps, range(first - start, stop - start), history.sfreq, self._ahead)
+        return [Gap(start + index, lost) for index, lost in found]
+
+
+def _gaps(stamps: Stamps, judged: range, sfreq: float, ahead: int) -> list[tuple[int, int]]:
+    steps = np.diff(stamps)
+    if not np.isfinite(steps).all():
+        return []
+    usual = _middle(steps)
+    period = usual if usual > 0.8 / sfreq else 1 / sfreq
+    jumps = np.flatnonzero(steps > 1.5 * period) + 1
+    multiples = steps / period
+    if multiples.min() > 0.5 and np.abs(multiples - multiples.round()).max() < 0.01:
+        # Stamps made from a sample counter: each jump is exact.
+        return [(i, round(multiples[i - 1]) - 1) for i in jumps.tolist() if i in judged]
+
+    tolerance = max(1.5 * period, _JITTER_SECONDS)
+    lengths = np.diff(jumps)
+    if len(lengths) >= 2:
+        length = _middle(lengths)
+        is_regular = np.mean(lengths == length) > 0.6
+        if is_regular or len(jumps) > 5 * len(stamps) / sfreq:
+            # Bursts. Their last samples show the true period, and how far it scatters.
+            durations = np.diff(stamps[jumps - 1])
+            period = max(_middle(durations / lengths), 0.1 / sfreq)
+            tolerance += 5 * _middle(np.abs(durations - period * lengths))
+
+    delays = stamps - stamps[0] - period * np.arange(len(stamps))
+    found = []
+    for i in jumps.tolist():
+        if i not in judged or steps[i - 1] - period < tolerance:
+            continue
+        # The least delay of earlier seconds too, lest a return from backward stamps be a gap.
+        earlier = (delays[max(end - ahead, 0) : end] for end in range(i - ahead, 0, -ahead))
+        before = max([delays[i - 1], *(second.min() for second in earlier)])
+        jump = delays[i : i + ahead].min() - before
+        if jump > tolerance:
+            found.append((i, round(min(jump / period, 2.0**40))))
+    return found
+
+
+def _middle(values: NDArray) -> float:
+    """The lower median, which is one of the values."""
+    half = (len(values) - 1) // 2
+    return float(np.partition(values, half)[half])
+
+
+class RateWatch:
+    """Measures the rate of samples against one clock, unmoved by gaps and jumps of that clock."""
+
+    def __init__(self, sfreq: float) -> None:
+        self._sfreq = sfreq
+        self._periods: deque[float] = deque(maxlen=9)
+        self._mark: tuple[int, float] | None = None
+
+    def restart(self) -> None:
+        self._mark = None
+
+    def wrong_rate(self, n_samples: int, now: float) -> float | None:
+        """Note that sample `n_samples` came at `now`; the true rate, if far from the declared."""
+        if self._mark is None or not now >= self._mark[1]:
+            self._mark = n_samples, now
+        count, seconds = n_samples - self._mark[0], now - self._mark[1]
+        if count == 0 or seconds < 1:
+            return None
+        self._mark = n_samples, now
+        self._periods.append(seconds / count)
+        if len(self._periods) < 4:
+            return None
+        # Three quarters of the spans must be off to the same side.
+        rates = sorted(1 / period for period in self._periods)
+        skipped = len(rates) // 4
+        is_fast = rates[skipped] > (1 + _RATE_TOLERANCE) * self._sfreq
+        is_slow = rates[-1 - skipped] < (1 - _RATE_TOLERANCE) * self._sfreq
+        return rates[len(rates) // 2] if is_fast or is_slow else None

@@ -14,6 +14,7 @@ from streamclean.kernels.traces import (
     CLOCK_FIELDS,
     MASK,
     NEVER,
+    RING,
     TRACE_FIELDS,
     Record,
     Records,
@@ -28,6 +29,9 @@ from streamclean.kernels.traces import (
 _REFRACTORY = 0.2  # s
 _N_NOISE = 400  # values of the bump filter, 50 ms apart
 _N_HEIGHTS = 9
+_SMOOTHED = 0.75  # what smoothing leaves of a short blink's height
+# Gaussian noise practically never reaches the first; the second is for bumps like the last blinks.
+_Z_UNEXPECTED, _Z_EXPECTED = 6.5, 4.0
 
 _CLOCK = np.dtype(
     [
@@ -43,9 +47,14 @@ _CLOCK = np.dtype(
 # What a lead knows about its bumps in one direction.
 _SIDE = np.dtype(
     [
-        ("top", "i8"),  # tick of the bump that is waiting to come down, or NEVER
+        ("sign", "f8"),
+        ("is_open", "?"),  # whether a bump is waiting to come down
+        ("top", "i8"),  # its tick in the smooth trace
+        ("peak", "f8"),  # its value there, times the sign
+        ("rise", "f8"),
+        ("fall", "f8"),
         ("heights", "f8", _N_HEIGHTS),
-        ("n_blinks", "i8"),
+        ("n_heights", "i8"),
         ("typical", "f8"),
         ("votes", "f8"),  # for this being the direction of blinks
     ],
@@ -55,7 +64,7 @@ _TRACK = np.dtype(
     [
         *TRACE_FIELDS,
         ("floor", "f8"),
-        ("smooth", "f8", MASK + 1),
+        ("smooth", "f8", RING),
         ("noise", "f8", _N_NOISE),
         ("n_noise", "i8"),
         ("up", _SIDE),
@@ -84,7 +93,8 @@ def make_blink_detector(sfreq: float, floors: Floats) -> BlinkDetector:
     for name, seconds in [("width", 0.09), ("reach", 0.15), ("stride", 0.05)]:
         clock[name] = np.maximum(1, np.round(seconds * clock["rate"]))
     tracks["floor"] = floors
-    clock["last_seen"] = tracks["last_blink"] = tracks["up"]["top"] = tracks["down"]["top"] = NEVER
+    clock["last_seen"] = tracks["last_blink"] = NEVER
+    tracks["up"]["sign"], tracks["down"]["sign"] = 1.0, -1.0
     return BlinkDetector(clock, tracks)
 
 
@@ -92,25 +102,23 @@ def make_blink_detector(sfreq: float, floors: Floats) -> BlinkDetector:
 def find_blinks(state: BlinkDetector, leads: Floats, usable: Bools, found: Ints) -> int:
     """Feed `leads` (n_times, n_leads) and return how many rows of `found` were filled.
 
-    A row is (sample of the blink's peak, sample at which it was decided, lead). There are at most
-    five a second. Nothing is learned or reported from a lead where `usable` is False.
+    A row is (sample of the blink's peak, sample at which it was decided, lead). Blinks come in order
+    and at least 0.2 s apart. Nothing is learned or reported where `usable` is False.
     """
     clock, tracks = state.clock[0], state.tracks
-    n_found = np.int64(0)
+    n_found = len(found[:0])  # A literal 0 would have `report` compiled twice.
     for t in range(len(leads)):
         if not advance(clock, tracks, leads, usable, t):
             continue
         for c in range(len(tracks)):
             track = tracks[c]
             if not _follow_noise(clock, track):
-                track.up.top = track.down.top = NEVER
+                track.up.is_open = track.down.is_open = False
                 continue
-            for sign in (1.0, -1.0):
-                side, other = (track.up, track.down) if sign > 0 else (track.down, track.up)
-                top = _finished_bump(clock, track, side, sign)
-                if top == NEVER or not _has_blink_shape(clock, track, top, sign):
+            for side, other in ((track.up, track.down), (track.down, track.up)):
+                if not (_bump_is_over(clock, track, side) and _has_blink_shape(clock, track, side)):
                     continue
-                clearness = _weigh_bump(clock, track, side, other, top, sign)
+                clearness = _weigh_bump(clock, track, side, other)
                 if clearness > 0 and _has_the_say(clock, tracks, c, clearness):
                     n_found = report(clock, track.place, c, found, n_found)
     return n_found
@@ -136,83 +144,103 @@ def _follow_noise(clock: Record, track: Record) -> bool:
 
 
 @kernel
-def _finished_bump(clock: Record, track: Record, side: Record, sign: float) -> int:
-    """The tick of the top of a bump that has just come far enough down, else NEVER."""
-    now, smooth = clock.tick, track.smooth
+def _bump_is_over(clock: Record, track: Record, side: Record) -> bool:
+    """Follow `side`'s bump for a tick. True once it has come far enough down to be judged."""
+    now, smooth, sign = clock.tick, track.smooth, side.sign
     value = sign * smooth[now & MASK]
-    rising = value > sign * smooth[(now - 1) & MASK]
-    if rising and (side.top == NEVER or value > sign * smooth[side.top & MASK]):
-        side.top = now
-    top = side.top
-    if top == NEVER or now - top < clock.reach:
-        return NEVER
-    peak = sign * smooth[top & MASK]
-    if peak - value > 0.45 * (peak - sign * smooth[(top - clock.reach) & MASK]):
-        side.top = NEVER
-        return top
-    if now - top > 0.25 * clock.rate:
-        side.top = NEVER
-    return NEVER
+    if value > sign * smooth[(now - 1) & MASK] and (not side.is_open or value > side.peak):
+        side.is_open, side.top, side.peak, side.fall = True, now, value, 0.0
+    if not side.is_open:
+        return False
+    side.fall = max(side.fall, side.peak - value)
+    if now - side.top == clock.reach:
+        side.rise = side.peak - _lowest(smooth, sign, side.top - clock.reach, side.top)
+    if now - side.top < clock.reach:
+        return False
+    is_over = side.fall > 0.45 * side.rise
+    side.is_open = not is_over and now - side.top < 0.25 * clock.rate
+    return is_over
 
 
 @kernel
-def _has_blink_shape(clock: Record, track: Record, top: int, sign: float) -> bool:
-    smooth, trace = track.smooth, track.trace
-    peak = sign * smooth[top & MASK]
-    foot = sign * smooth[(top - clock.reach) & MASK]
-    rise, fall = peak - foot, peak - sign * smooth[clock.tick & MASK]
-    if rise <= 0.35 * fall or top - track.last_blink < _REFRACTORY * clock.rate:
+def _lowest(ring: Floats, sign: float, start: int, stop: int) -> float:
+    lowest = np.inf
+    for k in range(start, stop):
+        lowest = min(lowest, sign * ring[k & MASK])
+    return lowest
+
+
+@kernel
+def _has_blink_shape(clock: Record, track: Record, side: Record) -> bool:
+    """Whether `side`'s bump is none of the other things that move an eye lead."""
+    smooth, trace, sign, top, rise = track.smooth, track.trace, side.sign, side.top, side.rise
+    if rise <= 0.35 * side.fall or top - track.last_blink < _REFRACTORY * clock.rate:
         return False
-    # Spikes and rhythms are far larger in the trace than once smoothed; jumps are far steeper.
-    middle, gap = top - clock.width // 2, ticks(clock, 0.02)
-    highest, lowest, steepest, place = -np.inf, np.inf, 0.0, middle
-    for k in range(middle - clock.reach, middle + clock.reach // 2):
-        value = sign * trace[k & MASK]
-        if value > highest:
-            highest, place = value, k
-        lowest = min(lowest, value)
+    if rise < 0.5 * (side.peak - _lowest(smooth, sign, top - 2 * clock.reach, top)):
+        return False  # The crest of a slow wave.
+    middle, gap = top - clock.width // 2, ticks(clock.rate, 0.02)
+    highest = -_lowest(trace, -sign, middle - clock.reach, middle + clock.reach)
+    if highest - side.peak > 0.6 * rise:
+        return False  # A spike or a rhythm, which smoothing has flattened.
+    steepest, n_crest, n_body = 0.0, 0, 0
+    for k in range(middle - clock.reach, clock.tick + 1):
         steepest = max(steepest, abs(trace[k & MASK] - trace[(k - gap) & MASK]))
-    if rise < 0.5 * (highest - lowest) or steepest * 0.02 * clock.rate / gap > 0.7 * rise:
-        return False
-    # The valley between two blinks, or the way back from a glance, only returns to the baseline.
-    n = min(24, (track.n_usable - (clock.tick - top) - clock.n_taps - clock.width) // clock.stride)
+        depth = highest - sign * trace[k & MASK]
+        n_crest += depth < 0.2 * rise
+        n_body += depth < 0.6 * rise
+    if steepest * 0.02 * clock.rate / gap > 0.65 * (highest - side.peak + rise):
+        return False  # A jump.
+    if n_crest > 0.68 * n_body:
+        return False  # A glance away and back, whose top is flat.
+    # The valley between two blinks only returns to the baseline.
+    settled = track.n_usable - (clock.tick - top) - clock.n_taps - clock.width
+    n = min(24, settled // clock.stride)
     for k in range(n):
         clock.scratch[k] = sign * smooth[(top - k * clock.stride) & MASK]
-    return peak - quantile(clock.scratch, n, 0.5) > 0.6 * rise
+    return side.peak - quantile(clock.scratch, n, 0.3 if side.votes > 0.5 else 0.5) > 0.6 * rise
 
 
 @kernel
-def _weigh_bump(
-    clock: Record, track: Record, side: Record, other: Record, top: int, sign: float
-) -> float:
-    """Learn from a well-shaped bump. Returns its z-score if it is a blink, else 0."""
-    smooth = track.smooth
-    peak = sign * smooth[top & MASK]
-    rise = peak - sign * smooth[(top - clock.reach) & MASK]
-    height = (rise + peak - sign * smooth[clock.tick & MASK]) / 2
+def _z_score(clock: Record, track: Record, height: float) -> float:
+    """`height` in standard deviations of the bumps that the lead's noise makes."""
     n = min(track.n_noise, _N_NOISE)
-    if n < 8 or rise < 0.75 * track.floor:
-        return 0.0
     for k in range(n):
-        clock.scratch[k] = track.noise[k]
-    deviation = quantile(clock.scratch, n, 0.5) / 0.6745 * (1 + 20 / n)
-    z = height / max(deviation, 0.01 * height)
-    known = side.votes > 1.5
-    if z < (3.5 if known else 6.5) or (known and height < 0.4 * side.typical and z < 1e9):
+        clock.scratch[k] = track.noise[(track.n_noise - 1 - k) % _N_NOISE]
+    # A short record of the noise may be too low by chance, and a long one may be out of date.
+    lately = 0.6 * quantile(clock.scratch, min(n, 24), 0.5)
+    overall = (1 + 20 / n) * quantile(clock.scratch, n, 0.5)
+    return height / max(max(lately, overall) / 0.6745, 0.01 * height)
+
+
+@kernel
+def _weigh_bump(clock: Record, track: Record, side: Record, other: Record) -> float:
+    """Learn from a well-shaped bump. Returns its z-score if it is a blink, else 0."""
+    if track.n_noise < 8 or side.rise < _SMOOTHED * track.floor:
         return 0.0
-    side.votes = 0.9 * side.votes + 1
-    other.votes *= 0.9
-    side.heights[side.n_blinks % _N_HEIGHTS] = height
-    side.n_blinks += 1
-    n = min(side.n_blinks, _N_HEIGHTS)
+    height = (side.rise + side.fall) / 2
+    z = _z_score(clock, track, height)
+    is_known = side.votes > 1.5
+    is_small = is_known and height < 0.4 * side.typical
+    is_huge = is_known and height > 4 * side.typical
+    if z < (_Z_EXPECTED if is_known and not (is_small or is_huge) else _Z_UNEXPECTED):
+        return 0.0
+    # Small bumps between blinks are eye movements. If the blinks stay away, they have shrunk.
+    if is_small and side.top - track.last_blink < 8 * clock.rate:
+        return 0.0
+    side.votes = 0.95 * side.votes + 1
+    other.votes *= 0.95
+    side.heights[side.n_heights % _N_HEIGHTS] = height
+    side.n_heights += 1
+    n = min(side.n_heights, _N_HEIGHTS)
     for k in range(n):
         clock.scratch[k] = side.heights[k]
     side.typical = quantile(clock.scratch, n, 0.49)
-    if side.votes * side.typical < other.votes * other.typical:
+    is_outvoted = side.votes < other.votes * min(2.0, (other.typical / side.typical) ** 2)
+    if is_small or (is_huge and n > 4) or is_outvoted:
         return 0.0
-    track.last_blink = top
+    top, smooth = side.top, track.smooth
     turn = vertex(smooth[(top - 1) & MASK], smooth[top & MASK], smooth[(top + 1) & MASK])
-    track.place = top + turn - (clock.width - 1) / 2
+    track.last_blink, track.place = top, top + turn - (clock.width - 1) / 2
     return z
 
 

@@ -27,7 +27,8 @@ CLOCK_FIELDS: list[Any] = [
     ("tick", "i8"),  # the last finished one
     ("n_taps", "i8"),
     ("taps", "f8", _MAX_TAPS),
-    ("last_event", "i8"),  # tick
+    ("last_event", "i8"),  # tick in a trace
+    ("last_lead", "i8"),
 ]
 TRACE_FIELDS: list[Any] = [
     ("sum", "f8"),  # of the unfinished tick
@@ -89,14 +90,15 @@ def advance(clock: Record, tracks: Records, leads: Floats, usable: Bools, t: int
 
 
 @kernel
-def ticks(clock: Record, seconds: float) -> int:
-    return max(1, int(seconds * clock.rate + 0.5))
+def ticks(rate: float, seconds: float) -> int:
+    """The nearest whole number of ticks, and at least one."""
+    return max(1, int(seconds * rate + 0.5))
 
 
 @kernel
 def report(clock: Record, tick: float, lead: int, found: Ints, n_found: int) -> int:
     """Add to `found`, if it has room, the event at `tick` of a trace. Returns the new count."""
-    clock.last_event = int(tick)
+    clock.last_event, clock.last_lead = int(tick), lead
     if n_found == len(found):
         return n_found
     sample = (tick - (clock.n_taps - 1) / 2) * clock.step + (clock.step - 1) / 2

@@ -201,7 +201,7 @@ class _Reading:
         given = parse_unit(self._overrides.unit or "")
         if given and given.base not in (base for base, _ in groups):
             raise InputError(f"--unit is {given}, but no channel measures in {given.base}.")
-        units = {}
+        units: dict[int, Unit] = {}
         for (base, declared), picks in groups.items():
             unit = given if given and given.base == base else self._infer(declared, picks)
             units |= dict.fromkeys(picks, unit)

@@ -53,7 +53,7 @@ def override_options(command: Command) -> Command:
         _names_flag("--labels", "Names for all channels, or for the EEG channels, in order."),
         click.option("--unit", metavar="UNIT", help="Unit of the values, such as uV, V or fT."),
         click.option("--sfreq", type=float, metavar="HZ", help="The true sampling rate."),
-        click.option("--info", type=_FILE, metavar="FILE", help="FIF file with the geometry."),
+        _file_flag("--info", "Take channel types and sensor geometry from this FIF file."),
     ]
     return _decorated(with_overrides, flags)
 
@@ -112,17 +112,19 @@ def profile_options(command: Command) -> Command:
         return command(profiles=profiles, **arguments)
 
     flags = [
-        click.option(flag, type=_FILE, metavar="FILE", help=text)
-        for flag, text in (
-            ("--profile", "Start from what an earlier run learned."),
-            ("--save-profile", "Save what was learned, for --profile."),
-            ("--save-proj", "Save the learned patterns as an MNE projector file."),
-        )
+        profile_option,
+        _file_flag("--save-profile", "Save what was learned, for --profile."),
+        _file_flag("--save-proj", "Save the learned patterns as an MNE projector file."),
+        click.option("--overwrite", is_flag=True, help="Replace files that exist."),
     ]
-    flags.append(click.option("--overwrite", is_flag=True, help="Replace files that exist."))
     return _decorated(with_profiles, flags)
 
 
+def _file_flag(flag: str, text: str) -> Callable[[Command], Command]:
+    return click.option(flag, type=_FILE, metavar="FILE", help=text)
+
+
+profile_option = _file_flag("--profile", "Start from what an earlier run learned.")
 stream_option = click.option(
     "--stream", metavar="NAME", help="In an XDF file, the name, type or number of the stream."
 )

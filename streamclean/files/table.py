@@ -145,9 +145,8 @@ class _Table:
         for index in islice(self._body, start, None):
             row = self._row(index)
             # Files that were joined repeat their header.
-            if not names or row.cells[0].strip() != names[0] or self._is_sample(row):
-                yield self._complete(row, width)
-            elif [cell.strip() for cell in row.cells] != names:
+            like_header = names and row.cells[0].strip() == names[0]
+            if not like_header or [cell.strip() for cell in row.cells] != names:
                 yield self._complete(row, width)
 
     def _complete(self, row: _Row, width: int) -> _Row:

@@ -27,7 +27,7 @@ from streamclean.kernels.traces import (
 )
 
 _REFRACTORY = 0.2  # s
-_N_NOISE = 400  # values of the bump filter, 50 ms apart
+_N_NOISE, _N_LATELY = 400, 24  # values of the bump filter, 50 ms apart
 _N_HEIGHTS = 9
 _SMOOTHED = 0.75  # what smoothing leaves of a short blink's height
 # Gaussian noise practically never reaches the first; the second is for bumps like the last blinks.
@@ -67,6 +67,7 @@ _TRACK = np.dtype(
         ("smooth", "f8", RING),
         ("noise", "f8", _N_NOISE),
         ("n_noise", "i8"),
+        ("usual_noise", "f8"),  # at its last blink
         ("up", _SIDE),
         ("down", _SIDE),
         ("last_blink", "i8"),  # tick
@@ -102,8 +103,8 @@ def make_blink_detector(sfreq: float, floors: Floats) -> BlinkDetector:
 def find_blinks(state: BlinkDetector, leads: Floats, usable: Bools, found: Ints) -> int:
     """Feed `leads` (n_times, n_leads) and return how many rows of `found` were filled.
 
-    A row is (sample of the blink's peak, sample at which it was decided, lead). Blinks come in order
-    and at least 0.2 s apart. Nothing is learned or reported where `usable` is False.
+    A row is (sample of the peak, sample at which it was decided, lead). Blinks come in order and
+    at least 0.2 s apart. Nothing is learned or reported where `usable` is False.
     """
     clock, tracks = state.clock[0], state.tracks
     n_found = len(found[:0])  # A literal 0 would have `report` compiled twice.
@@ -203,13 +204,18 @@ def _has_blink_shape(clock: Record, track: Record, side: Record) -> bool:
 @kernel
 def _z_score(clock: Record, track: Record, height: float) -> float:
     """`height` in standard deviations of the bumps that the lead's noise makes."""
+    # A short record of the noise may be too low by chance, and a long one may be out of date.
     n = min(track.n_noise, _N_NOISE)
+    overall = (1 + 20 / n) * _noise(clock, track, n)
+    return height / max(overall, 0.6 * _noise(clock, track, min(n, _N_LATELY)), 0.01 * height)
+
+
+@kernel
+def _noise(clock: Record, track: Record, n: int) -> float:
+    """The standard deviation of the last `n` values of the noise, from their median."""
     for k in range(n):
         clock.scratch[k] = track.noise[(track.n_noise - 1 - k) % _N_NOISE]
-    # A short record of the noise may be too low by chance, and a long one may be out of date.
-    lately = 0.6 * quantile(clock.scratch, min(n, 24), 0.5)
-    overall = (1 + 20 / n) * quantile(clock.scratch, n, 0.5)
-    return height / max(max(lately, overall) / 0.6745, 0.01 * height)
+    return quantile(clock.scratch, n, 0.5) / 0.6745
 
 
 @kernel
@@ -254,8 +260,12 @@ def _has_the_say(clock: Record, tracks: Records, lead: int, clearness: float) ->
         for c in range(len(tracks)):
             tracks[c].standing *= 0.75
     for c in range(len(tracks)):
-        if tracks[c].n_usable > clock.rate:
-            best = max(best, tracks[c].standing)
+        rival = tracks[c]
+        if rival.n_usable > clock.rate and rival.standing > best:
+            noise = _noise(clock, rival, min(rival.n_noise, _N_LATELY))
+            if rival.usual_noise / 5 <= noise <= 4 * rival.usual_noise:  # neither dead nor loose
+                best = rival.standing
     worthy = track.standing >= 0.5 * best
     track.standing += clearness
+    track.usual_noise = _noise(clock, track, min(track.n_noise, _N_NOISE))
     return worthy and track.place - clock.last_event >= _REFRACTORY * clock.rate

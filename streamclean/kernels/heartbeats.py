@@ -119,7 +119,7 @@ def _consider(clock: Record, track: Record, peak: Record) -> None:
     if peak.likeness > _ALIKE:
         level = min(track.level, track.proven_level) * 0.05**overdue
     else:
-        level = track.level * 0.25**overdue
+        level = track.level * (0.2 if track.trust >= _TRUSTED else 0.01) ** overdue
     clutter = min(track.clutter, level)
     threshold = (0.26 * level + 0.5 * clutter) * (1 - 0.4 * peak.likeness**4)
     strangeness = 1 - peak.likeness
@@ -167,6 +167,7 @@ def _is_due(clock: Record, track: Record) -> bool:
 def _judge_beat(clock: Record, track: Record) -> bool:
     """Weigh the candidate as evidence that the lead shows a heart. True if it may be reported."""
     beat, last = track.candidate, track.last
+    since = (beat.centre - last.centre) / clock.rate
     likeness = max(
         beat.likeness,
         resemblance(beat.waveform, last.waveform),
@@ -175,8 +176,9 @@ def _judge_beat(clock: Record, track: Record) -> bool:
     standing_out = min(beat.clearance, 2 * beat.isolation)
     evidence = min(1.0, 1.5 * np.log(standing_out / _CLEAR)) + min(0.5, 5 * (likeness - _ALIKE))
     if track.trust >= _TRUSTED:  # Ectopic beats and bursts of muscle are no reason to give up.
-        evidence = max(evidence, -1.0 if likeness < _ALIKE and standing_out < _CLEAR else -0.25)
-    if beat.centre - last.centre > _PAUSE * clock.rate and beat.likeness < 0.9:
+        is_noise = standing_out < (_CLEAR if likeness < _ALIKE else 3.0) and beat.likeness < 0.9
+        evidence = -min(3.0, max(1.0, since / track.interval)) if is_noise else max(evidence, -0.25)
+    if since > _PAUSE and beat.likeness < 0.9:
         evidence = min(evidence, -0.5)
     track.trust = min(_FULL_TRUST, max(0.0, track.trust + evidence))
     track.quality += 0.25 * (np.log(min(standing_out, 20.0)) - track.quality)
@@ -192,7 +194,8 @@ def _judge_beat(clock: Record, track: Record) -> bool:
         return False  # This beat has been reported, a little early.
     size = beat.height / track.proven_level
     is_familiar = beat.likeness > 0.9 and 0.5 < size < 2 and standing_out > _CLEAR
-    return is_familiar or (is_trusted and (size > 0.15 or likeness > _ALIKE))
+    is_beat = size > 0.15 or (likeness > _ALIKE and standing_out > _CLEAR)
+    return is_familiar or (is_trusted and is_beat)
 
 
 @kernel
@@ -200,7 +203,9 @@ def _learn_from_beat(clock: Record, track: Record) -> None:
     """Make the candidate the last beat, and expect its like."""
     beat, last = track.candidate, track.last
     since = (beat.centre - last.centre) / clock.rate
-    is_rescaled = beat.likeness > _ALIKE and beat.height < 0.1 * track.level
+    is_rescaled = beat.height < 0.1 * track.level and (
+        beat.likeness > _ALIKE or beat.clearance > 2 * _CLEAR
+    )
     if is_rescaled or (since > _PAUSE and track.trust < _TRUSTED):
         track.n_heights, track.clutter, track.highest_other = 0, 0.0, 0.0
     elif _outgrows(clock, beat, last):

@@ -111,6 +111,14 @@ def describe_peak(clock: Record, track: Record, peak: Record) -> None:
     peak.r_peak = r_peak + vertex(trace[(r_peak - 1) & MASK], at, trace[(r_peak + 1) & MASK])
     peak.sign = 1.0 if at > base else -1.0
 
+    # A lone wild sample, or a flickering last bit, is no wider than the trace's own filter.
+    skirt = 0.0
+    for k in range(clock.n_taps // 2 + 1, clock.n_taps + 2):
+        left, right = trace[(r_peak - k) & MASK] - base, trace[(r_peak + k) & MASK] - base
+        skirt = max(skirt, abs(left), abs(right))
+    if skirt < 0.02 * abs(at - base):
+        peak.clearance = 1.0
+
     # The waveform is the slope, which a wandering baseline hardly touches.
     gap = ticks(clock.rate, 0.016)
     for k in range(N_POINTS):

@@ -31,7 +31,9 @@ CLOCK_FIELDS: list[Any] = [
     ("last_lead", "i8"),
 ]
 TRACE_FIELDS: list[Any] = [
+    # A tick is a triangular average of two steps, so that little of the mains is aliased.
     ("sum", "f8"),  # of the unfinished tick
+    ("next_sum", "f8"),
     ("n_usable", "i8"),  # ticks since the lead was last unusable
     ("input", "f8", _MAX_TAPS),
     ("trace", "f8", RING),
@@ -57,9 +59,9 @@ def _mains_free_taps(rate: float) -> Floats:
     taps = np.ones(1)
     for mains in (50.0, 60.0):
         for harmonic in np.arange(mains, max(rate / 2, mains) + 1, mains):
-            cosine = np.cos(2 * np.pi * harmonic / rate)
-            if cosine < 0.5:  # Otherwise it is aliased into the band that the detectors need.
-                taps = np.convolve(taps, [1, -2 * cosine, 1])
+            alias = abs(harmonic - rate * round(harmonic / rate))
+            if alias > 25:  # Hz; a lower zero would take what the detectors need.
+                taps = np.convolve(taps, [1, -2 * np.cos(2 * np.pi * alias / rate), 1])
     return taps / taps.sum()
 
 
@@ -67,6 +69,7 @@ def _mains_free_taps(rate: float) -> Floats:
 def advance(clock: Record, tracks: Records, leads: Floats, usable: Bools, t: int) -> bool:
     """Take in row `t` of `leads`. True if that finished a tick, which is then in each trace."""
     clock.n_samples += 1
+    share = clock.n_summed / clock.step
     clock.n_summed += 1
     finished = clock.n_summed == clock.step
     if finished:
@@ -75,12 +78,13 @@ def advance(clock: Record, tracks: Records, leads: Floats, usable: Bools, t: int
     for c in range(len(tracks)):
         track = tracks[c]
         if usable[t, c]:
-            track.sum += leads[t, c]
+            track.sum += (1 - share) * leads[t, c]
+            track.next_sum += share * leads[t, c]
         else:
             track.n_usable = -1
         if finished:
             track.input[clock.tick & (_MAX_TAPS - 1)] = track.sum / clock.step
-            track.sum = 0.0
+            track.sum, track.next_sum = track.next_sum, 0.0
             track.n_usable += 1
             total = 0.0
             for k in range(clock.n_taps):
@@ -101,7 +105,7 @@ def report(clock: Record, tick: float, lead: int, found: Ints, n_found: int) -> 
     clock.last_event, clock.last_lead = int(tick), lead
     if n_found == len(found):
         return n_found
-    sample = (tick - (clock.n_taps - 1) / 2) * clock.step + (clock.step - 1) / 2
+    sample = (tick - (clock.n_taps - 1) / 2) * clock.step
     found[n_found, 0] = max(0, int(sample + 0.5))
     found[n_found, 1] = clock.n_samples - 1
     found[n_found, 2] = lead

@@ -9,7 +9,13 @@ import numpy as np
 from streamclean.channels.labels import scalp_position
 from streamclean.errors import InputError, suggestion
 from streamclean.kernels.jit import Floats, Ints
-from streamclean.online.geometry import UNREADABLE, USUAL_CENTRE, sensor_positions, sphere_centre
+from streamclean.online.geometry import (
+    UNREADABLE,
+    USUAL_CENTRE,
+    plain_copy,
+    sensor_positions,
+    sphere_centre,
+)
 
 _ENOUGH_TO_FIT = 12  # electrodes; fewer may lie in a ring or a patch, which fits any sphere
 
@@ -64,7 +70,8 @@ def _read_montage(montage: str) -> mne.channels.DigMontage:
         try:
             if path.suffix.lower() == ".fif":
                 return mne.channels.read_dig_fif(path)
-            return mne.channels.read_custom_montage(path)
+            with plain_copy(path) as copy:
+                return mne.channels.read_custom_montage(copy)
         except (*UNREADABLE, SyntaxError) as error:
             raise InputError(
                 f"montage {montage!r} cannot be read ({error}); expected electrode positions in a "

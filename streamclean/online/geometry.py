@@ -1,8 +1,12 @@
 """The SSS basis of a MEG array, from its `Info` and the settings."""
 
+import codecs
 import os
+import tempfile
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import mne
@@ -102,13 +106,27 @@ def cross_talk_matrix(source: Source, names: list[str]) -> Floats:
     return matrix[np.ix_(rows, rows)].astype(float)
 
 
+@contextmanager
+def plain_copy(path: Path) -> Iterator[Path]:
+    """A copy of a text file without what editors add and MNE's readers trip over."""
+    content = path.read_bytes()
+    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    lines = content.decode("utf-16" if is_wide else "utf-8-sig", "replace").splitlines()
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "copy" + path.suffix.lower())
+        text = "".join(line.strip() + "\n" for line in lines if line.strip(" \t,;\x1a"))
+        copy.write_text(text, "utf-8")
+        yield copy
+
+
 def fine_calibration(source: Source, names: list[str]) -> dict[str, Any]:
     """The fine calibration of `names`, from a file or `info["fine_calibration"]`."""
     if isinstance(source, dict):
         return source
     path = os.fspath(source)
     try:
-        calibration = mne.preprocessing.read_fine_calibration(path)
+        with plain_copy(Path(path).expanduser()) as copy:
+            calibration = mne.preprocessing.read_fine_calibration(copy)
     except UNREADABLE as error:
         raise InputError(
             f"calibration {path!r} cannot be read ({error}); expected the site's sss_cal.dat."

@@ -7,8 +7,8 @@ from joblib import Parallel, delayed
 from streamclean.kernels.jit import Floats, Ints
 from streamclean.online.electrodes import electrode_directions
 from streamclean.online.geometry import sensor_positions
+from streamclean.simulation.fields import sphere_flux
 
-_MU0_OVER_4PI = 1e-7  # T m / A
 _SHELLS = (0.97, 0.98, 0.99, 1.0)  # thin ones, so that the eyes are inside the innermost
 _CONDUCTIVITIES = (0.33, 1.0, 0.004, 0.33)  # S/m
 
@@ -37,26 +37,11 @@ def magnetic_patterns(
     def pattern(transform: Floats) -> Floats:
         rotation, shift = transform[:3, :3].T, transform[:3, 3] - centre
         moved, turned = points @ rotation + shift, normals @ rotation
-        flux = np.sum([_flux(moved, turned, place - centre, moment) for place in places], axis=0)
+        flux = sphere_flux(moved, turned, places - centre, moment).sum(axis=-1)
         return np.add.reduceat(flux, firsts)
 
     patterns = Parallel(n_jobs, prefer="threads")(delayed(pattern)(each) for each in transforms)
     return _compensated(info, picks, np.array(patterns))
-
-
-def _flux(points: Floats, normals: Floats, place: Floats, moment: Floats) -> Floats:
-    """The field along `normals` at `points`, outside a conducting sphere around the origin.
-
-    Sarvas 1987, Phys. Med. Biol. 32:11.
-    """
-    apart = points - place
-    r, a = np.linalg.norm(points, axis=1), np.linalg.norm(apart, axis=1)
-    along = np.einsum("pk,pk->p", apart, points)
-    f = a * (r * a + along)
-    slope = (a**2 / r + along / a + 2 * a + 2 * r) * np.einsum("pk,pk->p", points, normals)
-    slope -= (a + 2 * r + along / a) * (normals @ place)
-    torque = np.cross(moment, place)
-    return _MU0_OVER_4PI * (f * (normals @ torque) - (points @ torque) * slope) / f**2
 
 
 def _compensated(info: mne.Info, picks: Ints, patterns: Floats) -> Floats:

@@ -18,6 +18,7 @@ from streamclean.online.geometry import (
 )
 
 _ENOUGH_TO_FIT = 12  # electrodes; fewer may lie in a ring or a patch, which fits any sphere
+_STRAY = 2.5  # times the distance from their middle within which most electrodes lie
 
 
 def electrode_directions(info: mne.Info, picks: Ints, montage: str | None) -> tuple[Floats, str]:
@@ -100,6 +101,9 @@ def _directions(positions: Floats) -> Floats:
     placed = np.isfinite(positions).all(axis=1) & positions.any(axis=1)
     directions = np.full(positions.shape, np.nan)
     if len(np.unique(positions[placed], axis=0)) > 1:  # Some apps put every electrode in one spot.
+        # One point far from the head, such as a lead on the chest, would drag the centre along.
+        distances = np.linalg.norm(positions - np.median(positions[placed], axis=0), axis=1)
+        placed &= distances <= _STRAY * np.quantile(distances[placed], 0.75)
         enough = placed.sum() >= _ENOUGH_TO_FIT
         outward = positions[placed] - (sphere_centre(positions[placed]) if enough else USUAL_CENTRE)
         directions[placed] = outward / np.linalg.norm(outward, axis=1, keepdims=True)

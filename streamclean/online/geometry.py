@@ -115,6 +115,9 @@ def plain_copy(path: Path) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "copy" + path.suffix.lower())
         text = "".join(line.strip() + "\n" for line in lines if line.strip(" \t,;\x1a"))
+        if copy.suffix == ".csv":  # Spreadsheets that write decimal commas separate by semicolons.
+            text = text.translate(str.maketrans(";,", ",.")) if ";" in text else text
+            text = text.replace("\t", ",")
         copy.write_text(text, "utf-8")
         yield copy
 

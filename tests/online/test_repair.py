@@ -94,6 +94,16 @@ def test_a_montage_file_places_numbered_channels(eeg, tmp_path, encoding):
     )
 
 
+def test_a_montage_from_a_spreadsheet_with_a_stray_point(eeg, tmp_path):
+    rows = [("name", "x", "y", "z"), ("Chest", 0.0, 0.05, -0.4)]
+    rows += [(ch["ch_name"], *ch["loc"][:3]) for ch in eeg.info["chs"]]
+    path = tmp_path / "cap.csv"
+    path.write_text("".join(";".join(map(str, row)).replace(".", ",") + "\n" for row in rows))
+    bad = np.arange(len(eeg.ch_names)) == 5
+    from_file = repairer(unplaced(eeg.ch_names), montage=str(path)).weights(bad)[1]
+    np.testing.assert_allclose(from_file, repairer(eeg.info).weights(bad)[1], atol=1e-4)
+
+
 def test_only_channels_with_a_position_give_or_get_a_repair():
     repair = repairer(unplaced(["F3", "F4", "Cz", "P3", "P4", "Ear"]))
     assert "5 of 6" in repair.detail

@@ -89,8 +89,11 @@ class Feed:
             named = all(getattr(stream, key) == layout.source.get(key) for key in ("name", "type"))
             return named and is_signal(stream) and not stream.is_ours
 
-        self._clean.follow(streams, lambda s: is_beside(s, "clean") and is_signal(s))
         self._events.follow(streams, lambda s: is_beside(s, "events") and s.format == "string")
+        # `run` and `replay` can wait for their first client, and the monitor must not be that one.
+        if not (self.session and self._is_current) or self.session.quality.state == "waiting":
+            return
+        self._clean.follow(streams, lambda s: is_beside(s, "clean") and is_signal(s))
         # Some devices take a new source id at each start, so it only ranks the candidates.
         ranked = sorted(
             streams,

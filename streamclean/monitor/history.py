@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.signal import welch
 
 Array = NDArray[np.float64]
 
@@ -90,7 +90,7 @@ class History:
         has_raw = bool(np.isfinite(block[..., 0]).mean() > 0.5)
         if has_raw:  # compare like with like
             block[np.isnan(block).any(axis=2)] = 0
-        freqs, power = welch(np.nan_to_num(block).T, self.sfreq, nperseg=window, nfft=2 * window)
+        freqs, power = _welch(np.nan_to_num(block).T, self.sfreq, window)
         shown = (freqs > 0.9) & (freqs <= min(_HIGHEST_FREQ + 0.1, 0.47 * self.sfreq))
         power = power.mean(axis=1)[:, shown]
         if not power[1].any():
@@ -122,3 +122,12 @@ class History:
         oldest = max(0, self.n_samples - self.capacity)
         block[(numbers < oldest) | (numbers >= self.n_samples)] = np.nan
         return block
+
+
+def _welch(signals: Array, sfreq: float, window: int) -> tuple[Array, Array]:
+    """Power density along the last axis. Importing SciPy's takes longer than all the rest."""
+    taper = np.hanning(window)
+    segments = sliding_window_view(signals, window, axis=-1)[..., :: window // 2, :]
+    segments = (segments - segments.mean(axis=-1, keepdims=True)) * taper
+    power = (np.abs(np.fft.rfft(segments, 2 * window)) ** 2).mean(axis=-2)
+    return np.arange(window + 1) * (sfreq / (2 * window)), 2 * power / (sfreq * taper @ taper)

@@ -32,7 +32,9 @@ def flatten(
         fits = rank == 4 and len(names) >= 16 and np.ptp(points, axis=0)[:2].min() > 0.12
         x, y, z = (points - (fit[:3] if fits else usual_centre)).T
         down, around = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
-        radius = down / max(down.max(), np.pi / 2) * (0.93 if flat else 1.0)
-        xy = np.column_stack([radius * np.cos(around), radius * np.sin(around)])
+        xy = down[:, None] * np.column_stack([np.cos(around), np.sin(around)])
+        if fits and "mag" in kinds:  # a helmet reaches far down the neck: use the room in front
+            xy[:, 1] -= (xy[:, 1].min() + xy[:, 1].max()) / 2
+        xy *= (0.93 if flat else 1.0) / max(np.hypot(*xy.T).max(), np.pi / 2)
         flat |= dict(zip(names, xy.round(3).tolist(), strict=True))
     return flat

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from streamclean.lsl.quality import QUALITY_RATE, Quality, QualityLayout
+from streamclean.lsl.quality import QUALITY_RATE, SENSOR_TYPES, Quality, QualityLayout
 from streamclean.monitor.history import Array, History
 from streamclean.monitor.pairing import Pairing
 from streamclean.monitor.positions import flatten
@@ -149,6 +149,10 @@ class Session:
         active = bool(self.quality.values.get(f"{name}_on", announced))
         if active != announced:
             detail = "changed before the monitor joined; the cleaner printed why"
+        if name == "projector" and active:
+            ranks = {kind: self.quality.values[f"rank_{kind}"] for kind in SENSOR_TYPES}
+            removed = ", ".join(f"{rank:g} {kind}" for kind, rank in ranks.items() if rank)
+            detail += f"; patterns: {removed or 'none yet'}"
         return {"name": name, "active": active, "detail": detail}
 
     def _place(self, kind: str, sample: int) -> None:

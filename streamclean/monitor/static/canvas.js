@@ -1,7 +1,7 @@
 // What the drawings share: colours, units and a canvas that is sharp on any screen.
 
 const style = getComputedStyle(document.documentElement);
-const NAMES = "panel rule text muted raw clean lead good doubtful bad blink heartbeat".split(" ");
+const NAMES = "panel rule text muted raw clean lead good doubtful bad faulty blink heartbeat".split(" ");
 
 export const COLOUR = Object.fromEntries(
   NAMES.map((name) => [name, style.getPropertyValue(`--${name}`).trim()]),

@@ -94,7 +94,8 @@ function overview(all, bads, rows) {
   const leads = all.filter(isLead).slice(0, Math.floor(rows / 4));
   const failed = all.filter((c) => bads.has(c.name) && !isLead(c)).slice(0, Math.floor(rows / 4));
   const others = sensors.filter((channel) => !failed.includes(channel));
-  const room = Math.min(rows, 18) - leads.length - failed.length; // more would be too small to read
+  const roomy = Math.min(18, Math.round(0.7 * rows)); // more would be too small to read from afar
+  const room = roomy - leads.length - failed.length;
   const count = Math.min(others.length, Math.max(2, room));
   const spread = Array.from({ length: count }, (_, k) => {
     return others[Math.round((k * (others.length - 1)) / Math.max(1, count - 1))];

@@ -65,8 +65,8 @@ async function updateSpectrum() {
   const channels = chosen.map(({ index }) => index).join();
   const spectrum = chosen.length ? await get("spectrum", { session: view.session, channels }) : null;
   drawSpectrum(byId("spectrum"), spectrum && { ...spectrum, role: chosen[0].role });
-  const what = chosen.length === 1 ? chosen[0].name : `mean of ${chosen.length} shown`;
-  setText("spectrum-note", spectrum ? `${what} · dB re 1 ${ROLES[chosen[0].role].unit}/√Hz` : "");
+  const what = chosen.length === 1 ? chosen[0].name : `${chosen.length} channels`;
+  setText("spectrum-note", spectrum ? `dB ${ROLES[chosen[0].role].unit}/√Hz · ${what}` : "");
 }
 
 /** Run `job` again `interval` ms after each end, so that at most one request of it is under way. */
@@ -81,7 +81,7 @@ async function repeat(job, interval) {
 let drawn = 0;
 function animate(now) {
   if (now - drawn > 30) {
-    traces.draw(now - drawn);
+    traces.scroll(now - drawn);
     drawn = now;
   }
   requestAnimationFrame(animate);

@@ -48,7 +48,10 @@ export class SensorMap {
         pen.fillStyle = checking && score !== null ? `hsl(${hue} 58% 50%)` : COLOUR.muted;
       }
       pen.fill();
-      if (labelled) write(pen, shorten(name, 8), x, y + radius + 0.7 * em);
+      if (!labelled) continue;
+      const isUnder = (dot) => Math.abs(dot.x - x) < 1.5 * em && dot.y > y && dot.y - y < 2.4 * em;
+      const side = this.dots.some(isUnder) ? -1 : 1;
+      write(pen, shorten(name, 8), x, y + side * (radius + 0.65 * em));
     }
     const failed = this.dots.filter((dot) => dot.bad);
     for (const dot of failed) drawBad(pen, dot, radius, em, width, labelled || failed.length <= 8);

@@ -3,7 +3,10 @@
 
 import { begin, COLOUR, isLead, ROLES, shorten, stroke, write } from "./canvas.js";
 
-const MAX_COLUMNS = 4096;
+const MAX_COLUMNS = 3600;
+const SPARE = 0.125; // of the ring, for columns that have come but not yet scrolled in
+const HEADROOM = 1.2; // rows above the first, for its blinks
+const MAX_ROWS = 100;
 const EASING_MS = 90;
 const SYMBOLS = { blink: "▼", heartbeat: "♥" };
 
@@ -17,8 +20,9 @@ export class Traces {
 
   /** How many rows have room for their labels. */
   capacity() {
-    const { height, em } = this.#measure();
-    return Math.max(4, Math.floor((height - 3 * em) / (1.08 * em)));
+    const em = 0.88 * parseFloat(getComputedStyle(this.canvas).fontSize);
+    const rows = (this.canvas.clientHeight - 3 * em) / (1.08 * em) - HEADROOM;
+    return Math.max(4, Math.min(MAX_ROWS, Math.floor(rows)));
   }
 
   /** Show `view`: {session, sfreq, channels, span, gain, paused}, or nothing if it is null. */
@@ -26,17 +30,20 @@ export class Traces {
     const [before, sampleAtEnd] = [this.view, this.end * this.step];
     this.view = view;
     const { pen, width, height, em, ratio } = begin(this.canvas);
-    this.key = view ? this.key : null;
-    if (!view) return;
+    if (!view) {
+      this.key = null;
+      return;
+    }
 
     const widest = Math.max(0, ...view.channels.map((c) => pen.measureText(label(c)).width));
     const left = Math.round((widest + 2 * em) * ratio) / ratio;
     this.box = { left, top: 1.4 * em, width: width - left, height: height - 3 * em };
-    const count = Math.max(50, Math.min(MAX_COLUMNS, Math.round(this.box.width * ratio)));
+    this.visible = Math.max(50, Math.min(MAX_COLUMNS, Math.round(this.box.width * ratio)));
+    const count = Math.ceil(this.visible * (1 + SPARE));
     const key = [view.session, view.span, count, ...view.channels.map((c) => c.index)].join();
     if (key !== this.key) {
       this.key = key;
-      this.step = (view.span * view.sfreq) / count; // samples in a column
+      this.step = (view.span * view.sfreq) / this.visible; // samples in a column
       this.columns = new Array(count);
       this.marks = [];
       this.end = this.shown = NaN;
@@ -46,7 +53,8 @@ export class Traces {
     }
     [this.ring.width, this.ring.height] = [count, Math.max(1, Math.round(this.box.height * ratio))];
     for (let number = this.end - count; number < this.end; number++) this.#paint(number);
-    this.draw(0);
+    this.scroll(0);
+    this.#draw();
   }
 
   /** Fetch the columns that are missing, through `get(path, query)`. */
@@ -74,41 +82,35 @@ export class Traces {
     this.canvas.dataset.sample = Math.round(this.end * this.step);
   }
 
-  /** Draw the picture, `elapsed` milliseconds further on. */
-  draw(elapsed) {
+  /** Move `elapsed` milliseconds towards the newest column, so that chunks do not jerk. */
+  scroll(elapsed) {
     if (!this.view) return;
+    const before = Math.round(this.shown);
+    const spare = this.columns.length - this.visible;
+    const jumps = this.view.paused || !(this.end - this.shown < spare);
+    this.shown = jumps ? this.end : ease(this.shown, this.end, elapsed);
+    if (!Object.is(before, Math.round(this.shown))) this.#draw();
+  }
+
+  #draw() {
     const { pen, em, ratio } = begin(this.canvas);
     const { left, top, width, height } = this.box;
-    const count = this.columns.length;
-    const jumps = this.view.paused || !(this.end - this.shown < count / 2);
-    this.shown = jumps ? this.end : ease(this.shown, this.end, elapsed);
-    const shown = Math.round(this.shown);
-
+    const [count, shown] = [this.columns.length, Math.round(this.shown)];
     this.#drawAxes(pen, em);
     if (Number.isNaN(shown)) return;
-    const pixel = width / count;
+    const pixel = width / this.visible;
     pen.save();
     pen.beginPath();
     pen.rect(left, 0, width, top + height);
     pen.clip();
     this.#drawMarks(pen, em, (sample) => left + width - (shown - sample / this.step) * pixel);
-    // The ring's oldest columns already hold those that have yet to scroll in: leave them out.
-    const hidden = (this.end - shown) * pixel;
-    pen.beginPath();
-    pen.rect(left + hidden, 0, width - hidden, top + height);
-    pen.clip();
-    const seam = left + (count - slot(shown, count)) * pixel;
+    const seam = left + width - slot(shown, count) * pixel;
     const y = Math.round(top * ratio) / ratio;
     pen.imageSmoothingEnabled = false;
-    for (const x of [seam - width, seam]) {
-      pen.drawImage(this.ring, x, y, width, this.ring.height / ratio);
+    for (const x of [seam - count * pixel, seam]) {
+      pen.drawImage(this.ring, x, y, count * pixel, this.ring.height / ratio);
     }
     pen.restore();
-  }
-
-  #measure() {
-    const size = parseFloat(getComputedStyle(this.canvas).fontSize);
-    return { height: this.canvas.clientHeight, em: 0.88 * size };
   }
 
   #paint(number) {
@@ -118,7 +120,7 @@ export class Traces {
     pen.clearRect(x, 0, 1, this.ring.height);
     if (!values) return;
     const { channels, gain } = this.view;
-    const row = this.ring.height / channels.length;
+    const row = this.ring.height / (channels.length + HEADROOM);
     const thickness = devicePixelRatio;
     for (const isClean of [false, true]) {
       channels.forEach((channel, k) => {
@@ -126,8 +128,9 @@ export class Traces {
         const role = ROLES[channel.role];
         const pixels = (row * role.factor) / (role.row * gain);
         // A wild channel stays in its own row, and cannot hide the others.
-        const reach = isBad ? 0.45 * row : 3 * row;
-        const y = (value) => (k + 0.5) * row - Math.max(-reach, Math.min(reach, value * pixels));
+        const reach = isBad ? 0.4 * row : 3 * row;
+        const middle = (k + HEADROOM + 0.4) * row;
+        const y = (value) => middle - Math.max(-reach, Math.min(reach, value * pixels));
         const at = 4 * k + (isClean ? 2 : 0);
         const [bottom, top] = [y(values[at]), y(values[at + 1])];
         if (isLead(channel) && !isClean) return;
@@ -149,7 +152,7 @@ export class Traces {
     }
     channels.forEach((channel, k) => {
       const isBad = this.bads.has(channel.name);
-      const y = top + ((k + 0.5) * height) / channels.length;
+      const y = top + ((k + HEADROOM + 0.4) * height) / (channels.length + HEADROOM);
       const text = `${isBad ? "✕ " : ""}${label(channel)}`;
       write(pen, text, left - 0.6 * em, y, isBad ? COLOUR.bad : COLOUR.muted, "right");
     });
@@ -179,7 +182,7 @@ const label = (channel) => shorten(channel.name, 16);
 const ease = (from, to, elapsed) => to + (from - to) * Math.exp(-elapsed / EASING_MS);
 
 function colourOf(channel, isBad) {
-  if (isBad) return COLOUR.bad;
+  if (isBad) return COLOUR.faulty;
   return isLead(channel) ? COLOUR.lead : COLOUR.clean;
 }
 

@@ -12,7 +12,7 @@ BLINKS = blink_times(SECONDS)
 BETWEEN = (BLINKS[1:] + BLINKS[:-1]) / 2
 LEAD = eog(BLINKS, SECONDS, SFREQ)
 QUIET = eog([], SECONDS, SFREQ, seed=1)
-MIDDLE = (TIMES >= BETWEEN[9]) & (TIMES < BETWEEN[19])
+MIDDLE = (BETWEEN[9] <= TIMES) & (BETWEEN[19] > TIMES)
 NONE = ([], [])
 
 
@@ -94,7 +94,7 @@ def test_a_huge_movement_hides_no_later_blinks(size, when):
 
 @pytest.mark.parametrize("gain", [0.1, 10, -1])
 def test_recovery_from_a_change_of_gain(gain):
-    assert errors(np.where(TIMES < BETWEEN[6], 1, gain) * LEAD, start=50) == NONE
+    assert errors(np.where(BETWEEN[6] > TIMES, 1, gain) * LEAD, start=50) == NONE
 
 
 @pytest.mark.parametrize("kind", NOISES)

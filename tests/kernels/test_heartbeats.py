@@ -71,7 +71,7 @@ def test_pauses_hold_no_beats_and_cost_none():
 @pytest.mark.parametrize("length", [0.05, 1, 10])
 @pytest.mark.parametrize("size", [5, 1e6])
 def test_recovery_from_an_artifact(onset, length, size):
-    during = (TIMES >= onset) & (TIMES < onset + length)
+    during = (onset <= TIMES) & (onset + length > TIMES)
     lead = LEAD + size * during * noise("pink", SECONDS, SFREQ, seed=1)
     assert errors(lead, start=onset + length + (3 if onset else 6)) == NONE
 

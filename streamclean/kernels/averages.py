@@ -12,7 +12,7 @@ from streamclean.kernels.jit import Bools, Floats
 
 _BATCH = 400  # frames; one large product is much cheaper than many small ones
 _OUTLIER = 2.5  # an epoch's size over the median of those before it
-_FIRST_JUDGEMENT = 3  # epochs needed for a median
+_FIRST_JUDGEMENT = 2  # epochs needed to call one an outlier
 _LEAST_KEPT = 0.85  # per event, so that rare events still add up
 _CHANGE_RATIO, _CHANGE_SIZE = 6.0, 0.2  # a shift's power over chance; its size over the pattern's
 
@@ -86,7 +86,7 @@ class EventAverage:
         self._unjudged.append(epoch)
         if len(self._sizes) < _FIRST_JUDGEMENT:
             return
-        limit = _OUTLIER * sorted(self._sizes)[len(self._sizes) // 2]
+        limit = _OUTLIER * sorted(self._sizes)[(len(self._sizes) - 1) // 2]
         for candidate in self._unjudged:
             if candidate.size <= limit:
                 self._accumulate(candidate)

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamclean.kernels.filters import butterworth, filter_frame
 from streamclean.kernels.guard import SOUND, Damage
-from streamclean.kernels.jit import Floats, Ints, kernel
+from streamclean.kernels.jit import Bools, Floats, Ints, kernel
 
 SMOOTHING = 4.0  # Hz
 START, END = 0, 1
@@ -15,12 +15,15 @@ _LOWEST_EDGE = 25.0  # Hz; below this a band holds more brain than muscle
 _RAYLEIGH_SPREAD = 0.523  # standard deviation over mean, for the envelope of Gaussian noise
 _ENVELOPE_TIME = 0.015  # s
 _FILTER_DELAY = 0.02  # s
-# A heartbeat or a pop has died down to a fraction of its peak after this time; muscle has not.
-_SUSTAIN, _SUSTAINED_FRACTION, _PEAK_MEMORY = 0.065, 0.35, 0.3  # s, ratio, s
+# A rise must last to be muscle: briefly if it is far above the spikes that heartbeats make in the
+# score, else for longer than a QRS complex does.
+_BRIEFLY, _LONGER_THAN_QRS, _OVER_SPIKES = 0.025, 0.13, 2.0  # s, s, ratio
+_ANTICIPATION = 0.4
+_RELEASE = 0.75  # of the threshold; a score that hovers near it gives one span, not many
 _SETTLING, _SETTLING_PER_HOP = 0.6, 8.0  # s that a notch rings after damage; hops per damaged hop
 
 _SUM, _ENVELOPE, _REST = range(3)
-_SAMPLE, _QUICK, _MEMORY_1, _MEMORY_2, _RISEN_AT, _PEAK, _ACTIVE, _LOUD_AT = range(8)
+_SAMPLE, _QUICK, _MEMORY_1, _MEMORY_2, _RISEN_AT, _ACTIVE, _LOUD_AT = range(7)
 
 
 def fit_band(sfreq: float, band: tuple[float, float]) -> tuple[float, float] | None:
@@ -45,27 +48,33 @@ class Baseline(NamedTuple):
     shift: float
     scale: float
     centre: float
+    spikes: float  # the height of brief peaks in the calm score
 
 
-def fit_baseline(levels: Floats, good: np.ndarray) -> Baseline:
+def fit_baseline(levels: Floats, recent: Floats, good: Bools) -> Baseline:
     """The baseline of calm envelopes, `levels` (n_blocks, n_channels), in blocks of about 1/8 s.
 
-    NaN marks a block that a channel lacks.
+    `recent` holds the last calm seconds hop by hop. NaN marks what a channel lacks.
     """
     counts = np.isfinite(levels).sum(axis=0)
     typical = np.sort(levels, axis=0)[counts // 2 - (counts > 1), np.arange(len(counts))]
     good = good & (counts >= 4) & (typical > 1e-60)
     gains = np.zeros(len(good))
     if not good.any():
-        return Baseline(gains, 0.0, 0.0, 0.0)
+        return Baseline(gains, 0.0, 0.0, 0.0, 0.0)
     gains[good] = 1 / (_RAYLEIGH_SPREAD * typical[good])
     shift = 1 / _RAYLEIGH_SPREAD
-    z_sum = np.nansum(levels[:, good] * gains[good] - shift, axis=1)
-    low, middle = np.quantile(combine_scores(z_sum, good.sum()), [0.16, 0.5])
+    by_block, by_hop = (
+        np.sort(combine_scores(np.nansum((x * gains - shift)[:, good], axis=1), good.sum()))
+        for x in (levels, recent)
+    )
+    low, middle = by_block[int(0.16 * len(levels))], by_block[len(levels) // 2]
     # Channels that share a reference or a source move together, which widens the sum. Its lower
     # side, where muscle never is, shows by how much: independent channels give about 0.5.
-    spread = max(1.0, 2 * (middle - low))
-    return Baseline(gains, shift, float(1 / np.sqrt(good.sum()) / spread), float(middle / spread))
+    spread = max(1.0, 1.6 * (middle - low))
+    scale, centre = float(1 / np.sqrt(good.sum()) / spread), float(middle / spread)
+    spikes = float(by_hop[int(0.99 * len(recent))] / spread - centre)
+    return Baseline(gains, shift, scale, centre, spikes)
 
 
 class MuscleScorer(NamedTuple):
@@ -88,7 +97,7 @@ def make_muscle_scorer(
 ) -> MuscleScorer:
     """A scorer for `columns` that keeps the envelopes of its last `n_hops` hops."""
     n_channels = columns.stop - columns.start
-    scalars = np.zeros(8)
+    scalars = np.zeros(7)
     scalars[_RISEN_AT] = -1
     return MuscleScorer(
         np.zeros((3, n_channels)),
@@ -136,7 +145,7 @@ def score_muscle(
         scalars[_MEMORY_1] = b1 * quick - a1 * scores[t] + scalars[_MEMORY_2]
         scalars[_MEMORY_2] = b2 * quick - a2 * scores[t]
         if ends_hop:
-            n_found += _follow_span(state, scores[t], now, found[n_found])
+            n_found += _follow_span(state, baseline.spikes, scores[t], now, found[n_found])
     return n_found
 
 
@@ -163,31 +172,32 @@ def _quick_score(state: MuscleScorer, baseline: Baseline, codes: Damage, now: in
             if z > second:
                 first, second = max(first, z), min(first, z)
     if len(sums) >= 4:  # One channel alone is a failing sensor, not a muscle.
-        total -= max(0.0, first - 1.5 * max(second, 1.0))
+        total -= max(0.0, first - 2.5 * max(second, 1.0))
     return total * baseline.scale - baseline.centre
 
 
 @kernel
-def _follow_span(state: MuscleScorer, score: float, now: int, row: Ints) -> int:
+def _follow_span(state: MuscleScorer, spikes: float, score: float, now: int, row: Ints) -> int:
     scalars, quick = state.scalars, state.scalars[_QUICK]
     delay = int(_FILTER_DELAY * state.sfreq)
     if scalars[_ACTIVE]:
-        if score > state.threshold:
+        if score > _RELEASE * state.threshold:
             scalars[_LOUD_AT] = now
         elif now - scalars[_LOUD_AT] >= state.min_length_good * state.sfreq:
             row[0], row[1], row[2] = END, int(scalars[_LOUD_AT]) - delay + 1, now
-            scalars[_ACTIVE], scalars[_RISEN_AT], scalars[_PEAK] = 0, -1, 0
+            scalars[_ACTIVE], scalars[_RISEN_AT] = 0, -1
             return 1
         return 0
     if quick < 0.5 * state.threshold:
-        scalars[_RISEN_AT], scalars[_PEAK] = -1, 0
+        scalars[_RISEN_AT] = -1
         return 0
     if scalars[_RISEN_AT] < 0:
         scalars[_RISEN_AT] = now
-    scalars[_PEAK] = max(quick, scalars[_PEAK] * (1 - state.hop / state.sfreq / _PEAK_MEMORY))
-    lasting = now - scalars[_RISEN_AT] >= _SUSTAIN * state.sfreq
-    strong = quick > max(state.threshold, _SUSTAINED_FRACTION * scalars[_PEAK])
-    if lasting and strong and score > state.threshold:
+    needed = _BRIEFLY if quick > _OVER_SPIKES * spikes else _LONGER_THAN_QRS
+    lasting = now - scalars[_RISEN_AT] >= needed * state.sfreq
+    # The smoothed score trails by 60 ms, so go by where it is heading.
+    heading = score + _ANTICIPATION * (quick - score)
+    if lasting and min(heading, quick) > state.threshold:
         row[0], row[1], row[2] = START, max(0, int(scalars[_RISEN_AT]) - delay), now
         scalars[_ACTIVE], scalars[_LOUD_AT] = 1, now
         return 1

@@ -38,3 +38,10 @@ def correlations(frames: Floats) -> Floats:
     matrix = unit.T @ unit
     np.fill_diagonal(matrix, 0)
     return matrix
+
+
+def noise_floors(frames: Floats) -> Floats:
+    """Each channel's median amplitude across frequencies, which lines such as mains do not move."""
+    steps = np.diff(frames, axis=0)
+    spectra = np.abs(np.fft.rfft(steps * np.hanning(len(steps))[:, np.newaxis], axis=0))
+    return np.median(spectra, axis=0)

@@ -11,8 +11,8 @@ from scipy import signal
 
 from streamclean.kernels.jit import Floats
 
-_N_COMPONENTS, _N_STARTS, _N_ITERATIONS = 20, 12, 20
-_NARROWEST_BLINK, _WIDEST_BLINK, _WIDEST_BEAT = 0.08, 0.4, 0.075  # s, at half height
+_N_STARTS, _N_ITERATIONS = 12, 20
+_NARROWEST_BLINK, _WIDEST_BLINK, _WIDEST_BEAT = 0.09, 0.4, 0.075  # s, at half height
 
 
 class Source(NamedTuple):
@@ -32,6 +32,10 @@ class Source(NamedTuple):
             return np.inf
         return float(np.median(np.abs(np.diff(intervals))) / np.median(intervals))
 
+    def merit(self) -> float:
+        """Clear peaks count for more when there are several."""
+        return self.contrast * min(len(self.times), 6) ** 0.5
+
     def is_heartbeat(self) -> bool:
         """Narrow peaks that go on steadily at the rate of a pulse."""
         if self.contrast < 5 or self.width > _WIDEST_BEAT or self.irregularity() > 0.35:
@@ -46,10 +50,12 @@ class Source(NamedTuple):
         return self.contrast >= 7 and wide and len(self.times) >= 2 and not rhythmic
 
 
-def skewed_sources(frames: Floats, sfreq: float) -> list[Source]:
-    """The sources in `frames` (n_times, n_channels; on one scale), the clearest first."""
-    centred = frames - frames.mean(axis=0)
-    whitener = _whitener(centred)
+def skewed_sources(centred: Floats, sfreq: float, n_components: int) -> list[Source]:
+    """The sources in `centred` (n_times, n_channels; zero mean, one scale), the best first.
+
+    They are sought among the leading `n_components` principal components.
+    """
+    whitener = _whitener(centred, n_components)
     if not whitener.size:
         return []
     white = centred @ whitener
@@ -62,24 +68,25 @@ def skewed_sources(frames: Floats, sfreq: float) -> list[Source]:
         directions = white.T @ (white @ directions) ** 2
         directions /= np.maximum(np.linalg.norm(directions, axis=0), 1e-300)
     repeated = np.triu(directions.T @ directions > 0.99, 1).any(axis=0)
-    sources = [_describe(centred, whitener @ d, sfreq) for d in directions.T[~repeated]]
-    return sorted(filter(None, sources), key=lambda source: -source.contrast)
+    sources = [describe_source(centred, whitener @ d, sfreq) for d in directions.T[~repeated]]
+    return sorted(filter(None, sources), key=lambda source: -source.merit())
 
 
-def _whitener(centred: Floats) -> Floats:
+def _whitener(centred: Floats, n_components: int) -> Floats:
     """(n_channels, n_components) onto the leading principal components, with unit variance."""
     basis = np.eye(centred.shape[1])
-    if centred.shape[1] > 3 * _N_COMPONENTS:  # Subspace iteration is much cheaper there.
-        basis = centred[np.linspace(0, len(centred) - 1, 2 * _N_COMPONENTS).astype(int)].T
+    if centred.shape[1] > 3 * n_components:  # Subspace iteration is much cheaper there.
+        basis = centred[np.linspace(0, len(centred) - 1, 2 * n_components).astype(int)].T
         for _ in range(2):
             basis = np.linalg.qr(centred.T @ (centred @ basis))[0]
     reduced = centred @ basis
     variances, vectors = np.linalg.eigh(reduced.T @ reduced / len(reduced))
-    kept = np.flatnonzero(variances > 1e-5 * variances[-1])[-_N_COMPONENTS:]
+    kept = np.flatnonzero(variances > 1e-5 * variances[-1])[-n_components:]
     return basis @ vectors[:, kept] / np.sqrt(variances[kept])
 
 
-def _describe(centred: Floats, weights: Floats, sfreq: float) -> Source | None:
+def describe_source(centred: Floats, weights: Floats, sfreq: float) -> Source | None:
+    """The peaks of one mixture of `centred`, if it has any."""
     course = centred @ weights
     course -= np.median(course)
     peaks = signal.find_peaks(course, height=0, distance=max(1, 0.25 * sfreq))[0]

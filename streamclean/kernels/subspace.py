@@ -13,6 +13,7 @@ from streamclean.kernels.jit import Floats
 MOST_PATTERNS = 4  # per artifact, when the rank is left to the evidence
 _OVER_NOISE = 2.0  # a component's size over that of the largest in the average's own noise
 _LEAST_PEAK = 4.0  # its peak, in standard deviations of the brain signal that would go with it
+_SHRINKAGE, _SHRINKAGE_PER_RATIO = 0.03, 0.05  # the second, per channels over samples
 _HYSTERESIS = 0.75  # share of both limits that keeps a component already in use
 
 
@@ -45,11 +46,19 @@ def weigh_evidence(average: Floats, noise: Floats, precision: Floats, known: Flo
     both = np.vstack([average, noise])
     if len(known):
         both = both - both @ unmixing(known, precision).T @ known
-    weighted, n_times = both @ precision, len(average)
-    powers, courses = np.linalg.eigh(weighted[:n_times] @ both[:n_times].T)
-    sizes, courses = np.sqrt(np.maximum(powers[::-1], 0)), courses.T[::-1]
-    noise_power = np.linalg.eigvalsh(weighted[n_times:] @ both[n_times:].T)[-1]
-    over_noise = sizes / np.sqrt(max(noise_power, 1e-300))
+    n_times = len(average)
+    products = both @ precision @ both.T
+    powers, courses = np.linalg.eigh(products[:n_times, :n_times])
+    sizes, courses = np.sqrt(np.maximum(powers[::-1], 1e-300)), courses.T[::-1]
+    noise_products, over_noise = products[n_times:, n_times:], np.zeros(n_times)
+    for k in range(min(MOST_PATTERNS, n_times)):
+        along = products[n_times:, :n_times] @ courses[k] / sizes[k]
+        noise_products = noise_products - np.outer(along, along)
+        across = np.sqrt(max(np.linalg.eigvalsh(noise_products)[-1], 1e-300))
+        # Along the main pattern, much of the noise is only that no two blinks are alike.
+        over_noise[k] = sizes[k] / max(across, np.linalg.norm(along) * (1 if k else 0.5))
+        if over_noise[k] < _HYSTERESIS * _OVER_NOISE:
+            break
     return Evidence(courses, over_noise, sizes * np.abs(courses).max(axis=1))
 
 
@@ -58,7 +67,7 @@ def shrunk_precision(covariance: Floats, n_samples: float) -> Floats:
 
     The channels must have a variance of about 1. Shrinking also makes rank-deficient data safe.
     """
-    shrinkage = min(0.5, 0.01 + 0.05 * len(covariance) / max(n_samples, 1.0))
+    shrinkage = min(0.5, _SHRINKAGE + _SHRINKAGE_PER_RATIO * len(covariance) / max(n_samples, 1.0))
     shrunk = (1 - shrinkage) * covariance
     shrunk[np.diag_indices_from(shrunk)] += shrinkage
     return np.linalg.inv(shrunk)

@@ -16,7 +16,7 @@ from streamclean.online.dropouts import Dropouts
 from streamclean.online.history import Tick
 from streamclean.online.muscle import MuscleScore, make_muscle_score
 from streamclean.online.output import make_conditioner
-from streamclean.online.pace import pace_for
+from streamclean.online.pace import LOWEST_SFREQ, pace_for
 from streamclean.online.profile import ARTIFACTS, Profile
 from streamclean.online.results import Event, Stage
 from streamclean.online.roles import Columns
@@ -70,7 +70,11 @@ class Chain:
         names = ("projector", "bad_channels", "repair")
         idle = [Stage(name, False, "no EEG or MEG sensors") for name in names]
         projector, bad_channels, repair = self.analysis.stages if self.analysis else idle
-        return [heartbeats, blinks, projector, muscle, bad_channels, repair]
+        stages = [heartbeats, blinks, projector, muscle, bad_channels, repair]
+        if self.pace.sfreq < LOWEST_SFREQ:
+            detail = f"the sampling rate is below {LOWEST_SFREQ:g} Hz"
+            return [Stage(stage.name, False, detail) for stage in stages]
+        return stages
 
     @property
     def room(self) -> int:

@@ -160,9 +160,7 @@ class Cleaner:
         if self._failure is not None:
             raise RuntimeError("This Cleaner has failed; make a new one.") from self._failure
         if self._closed:
-            raise InputError(
-                "This Cleaner is closed; make a new one, which can take its profile."
-            )
+            raise InputError("This Cleaner is closed; make a new one, which can take its profile.")
         try:
             array = np.asarray(chunk)
         except ValueError as error:

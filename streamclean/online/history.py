@@ -13,7 +13,7 @@ from streamclean.kernels.ring import RingBuffer
 from streamclean.online.pace import Pace
 from streamclean.online.results import Event
 
-SECONDS = 20.0
+_SECONDS, _BAND_EDGE = 20.0, 2.0  # s, Hz
 
 # Seconds around each event that are not free of it, with the tails that causal filters add.
 _REACH = {"blink": (-0.25, 0.6), "heartbeat": (-0.06, 0.12), "muscle": (-0.1, 0.1)}
@@ -41,8 +41,8 @@ class History:
             n_columns, signal.ellip(6, 0.5, 45, edge, fs=pace.sfreq, output="sos")
         )
         self._to_wide = make_filter(n_columns, butterworth(1, pace.slow_rate, 0.5, None))
-        self._to_band = make_filter(n_columns, butterworth(2, pace.slow_rate, 2.0, None))
-        capacity = round(SECONDS * pace.slow_rate)
+        self._to_band = make_filter(n_columns, butterworth(2, pace.slow_rate, _BAND_EDGE, None))
+        capacity = round(_SECONDS * pace.slow_rate)
         self.wide = RingBuffer(capacity, n_columns)  # 0.5 to 40 Hz: blinks keep their shape
         self.band = RingBuffer(capacity, n_columns)  # 2 to 40 Hz: what projectors learn from
         self._damage = RingBuffer(capacity, n_columns, np.uint8)

@@ -14,7 +14,7 @@ from streamclean.online.pace import Pace
 from streamclean.online.profile import ARTIFACTS, Profile
 from streamclean.online.settings import Settings
 
-FEWEST_EVENTS = {"heartbeat": 8, "blink": 3}
+FEWEST_EVENTS = {"heartbeat": 8, "blink": 2}
 _EVENTS_OVER_PROFILE = {"heartbeat": 30, "blink": 8}  # before they replace a profile's patterns
 _RECENT_EVENTS = {"heartbeat": 12, "blink": 5}  # in which a moved pattern is noticed
 _LEAST_BACKGROUND, _PROFILE_BACKGROUND = 2.0, 30.0  # s

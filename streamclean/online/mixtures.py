@@ -2,10 +2,12 @@
 
 import mne
 import numpy as np
+from scipy import signal
 
+from streamclean.kernels.filters import butterworth
 from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.sensor_scores import lower_median
-from streamclean.kernels.sources import Source, skewed_sources
+from streamclean.kernels.sources import Source, describe_source, skewed_sources
 from streamclean.online.detection import Sources
 from streamclean.online.history import History, Tick
 from streamclean.online.pace import Pace
@@ -13,6 +15,9 @@ from streamclean.online.roles import Columns
 
 _SILENCE = {"heartbeat": 8.0, "blink": 30.0}  # s without an event, after which leads are doubted
 _FIRST_SEARCH, _LONGEST_INTERVAL, _REFRESH = 5.0, 10.0, 30.0  # s
+_N_COMPONENTS = {"heartbeat": 20, "blink": 8}
+_BLINK_BAND = 10.0  # Hz
+_CLEARLY_BETTER = 1.3  # the merit of a new mixture over that of the one in use
 _LEAST_SECONDS = 4.0  # of undisturbed data
 _LEAST_EEG_BLINK = 40e-6  # V
 _LEAST_SECOND_SENSOR = 0.15  # of a pattern's peak; in one sensor alone it is an electrode's pop
@@ -39,49 +44,43 @@ class Mixtures:
         for event in tick.events:
             if event.kind in self._spans and event.channel is not None:
                 self._doubted[event.kind] = now + _SILENCE[event.kind] * sfreq
-        found: dict[int, list[Source]] = {}
-        for kind, span in self._spans.items():
+        for kind in self._spans:
             if self.weights[kind][~trusted].any():
                 self.weights[kind], self._next[kind] = self.weights[kind] * trusted, now
-            if now < max(self._next[kind], self._doubted[kind]):
-                continue
-            if frozen and self.weights[kind].any():
-                continue
-            if span.start not in found:
-                found[span.start] = self._search(history, span, trusted)
-            best = next((s for s in found[span.start] if self._fits(kind, s)), None)
-            if best is not None:
-                self.weights[kind] = best.weights
-            # A first mixture rests on few events, so it is soon looked at again.
-            wait = min(now / 6, _LONGEST_INTERVAL * sfreq) if best is None else now
-            self._next[kind] = now + min(wait, _REFRESH * sfreq)
+            kept = frozen and self.weights[kind].any()
+            if not kept and now >= max(self._next[kind], self._doubted[kind]):
+                self._search(kind, history, trusted)
+                # A first mixture rests on few events, so it is soon looked at again.
+                found = self.weights[kind].any()
+                wait = now if found else min(now / 6, _LONGEST_INTERVAL * sfreq)
+                self._next[kind] = now + min(wait, _REFRESH * sfreq)
 
-    def _search(self, history: History, span: slice, trusted: Bools) -> list[Source]:
+    def _search(self, kind: str, history: History, trusted: Bools) -> None:
+        span, rate = self._spans[kind], self._pace.slow_rate
         start, stop = max(history.wide.start, self._pace.slow_tick), history.wide.stop
         used = np.zeros(len(trusted), bool)
         used[span] = trusted[span]
-        frames = history.wide.read(start, stop)[:, : len(used)]
-        spoiled = history.spoiled(start, stop, span, used[span])
-        if used.sum() < 2 or np.sum(~spoiled) < _LEAST_SECONDS * self._pace.slow_rate:
-            return []
+        calm = ~history.spoiled(start, stop, span, used[span])
+        if used.sum() < 2 or calm.sum() < _LEAST_SECONDS * rate:
+            return
+        frames = history.wide.read(start, stop)[calm, : len(used)]
+        if kind == "blink":  # Fast activity would only distract from them.
+            frames = signal.sosfilt(butterworth(2, rate, None, _BLINK_BAND), frames, axis=0)[::2]
+            rate /= 2
+        frames = frames - frames.mean(axis=0)
         scales = np.zeros(len(used))
         for sensors in self._columns.sensor_spans.values():
             if used[sensors].any():
-                sizes = np.abs(frames[~spoiled][::8, sensors]).mean(axis=0)
+                sizes = np.abs(frames[::8, sensors]).mean(axis=0)
                 scales[sensors] = used[sensors] / (lower_median(sizes[used[sensors]]) + 1e-100)
-        frames[spoiled] = 0
-        sources = skewed_sources((frames * scales)[:, span], self._pace.slow_rate)
-
-        def in_all_sensors(values: Floats) -> Floats:
-            return np.pad(values, (span.start, len(used) - span.stop))
-
-        return [
-            source._replace(
-                weights=in_all_sensors(source.weights) * scales,
-                pattern=in_all_sensors(source.pattern) / np.where(used, scales, np.inf),
-            )
-            for source in sources
-        ]
+        present = describe_source(frames, self.weights[kind], rate)
+        for source in skewed_sources(frames * scales, rate, _N_COMPONENTS[kind]):
+            if present is not None and source.merit() < _CLEARLY_BETTER * present.merit():
+                return
+            pattern = source.pattern / np.where(used, scales, np.inf)
+            if self._fits(kind, source._replace(pattern=pattern)):
+                self.weights[kind] = source.weights * scales
+                return
 
     def _fits(self, kind: str, source: Source) -> bool:
         if not (source.is_heartbeat() if kind == "heartbeat" else source.is_blink()):

@@ -20,7 +20,7 @@ from streamclean.online.settings import Settings
 
 _NOTCH_WIDTH, _NOTCH_REACH = 3.0, 25.0  # Hz; harmonics farther from the band need no notch
 _BLOCKS_PER_TICK = 4
-_SETTLED, _FIRST_BASELINE, _BASELINE_SPAN = 1.0, 2.0, 60.0  # s
+_SETTLED, _FIRST_BASELINE, _SPIKE_SPAN, _BASELINE_SPAN = 1.0, 2.5, 3.0, 60.0  # s
 _LONGEST_CLENCH = 180.0  # s; an alarm that lasts longer is a change in the recording
 _WIDESPREAD = 1.3  # the median channel's envelope over its baseline
 _NAMES = {"mag": "magnetometers", "grad": "gradiometers", "eeg": "EEG"}
@@ -57,7 +57,7 @@ class MuscleScore:
             settings.min_length_good,
         )
         self._filter = self._design()
-        self._baseline = muscle.Baseline(np.zeros(self._n_channels), 0.0, 0.0, 0.0)
+        self._baseline = muscle.Baseline(np.zeros(self._n_channels), 0.0, 0.0, 0.0, 0.0)
         self._found = np.zeros((pace.slow_tick + 1, 3), np.int64)
         self.ready = self.active = False
         self.latest = 0.0
@@ -107,7 +107,8 @@ class MuscleScore:
             if frequency == line or frequency > low - _NOTCH_REACH
         ]
         notches = [notch(sfreq, frequency, _NOTCH_WIDTH) for frequency in sorted(set(lines))]
-        return make_filter(self._n_channels, *notches, butterworth(3, sfreq, low, high))
+        order = 2 if low > 80 else 3  # A gentle filter is quicker, but lets in nearby rhythms.
+        return make_filter(self._n_channels, *notches, butterworth(order, sfreq, low, high))
 
 
 class MuscleBaseline:
@@ -118,6 +119,7 @@ class MuscleBaseline:
         self._mains = MainsFinder(pace.sfreq, pace.tick)
         n_blocks = _BLOCKS_PER_TICK * pace.ticks(_BASELINE_SPAN)
         self._calm = RingBuffer(n_blocks, span.stop - span.start)
+        self._recent = RingBuffer(pace.ticks(_SPIKE_SPAN) * pace.slow_tick, span.stop - span.start)
         self._edges = np.arange(_BLOCKS_PER_TICK) * pace.slow_tick // _BLOCKS_PER_TICK
         self._lengths = np.diff(self._edges, append=pace.slow_tick)[:, np.newaxis]
         self._alarm_since: int | None = None
@@ -139,6 +141,7 @@ class MuscleBaseline:
         wanted = not alarmed or lasted > _LONGEST_CLENCH * self._pace.sfreq
         if settled and wanted and np.isfinite(blocks).any():
             self._calm.append(blocks)
+            self._recent.append(tick.muscle_levels)
         # Mains may appear at any time, but looking for them need not go on at full pace.
         if self._line_freq is None and self._is_due(tick):
             self._line_freq = self._mains.add(tick.safe[:, self._span])
@@ -148,8 +151,8 @@ class MuscleBaseline:
         good = good[self._span]
         enough = self._calm.stop >= _BLOCKS_PER_TICK * self._pace.ticks(_FIRST_BASELINE - _SETTLED)
         if enough and (self._is_due(tick) or not np.array_equal(good, self._good)):
-            levels = self._calm.read(self._calm.start, self._calm.stop)
-            self._baseline, self._good = muscle.fit_baseline(levels, good), good
+            levels, recent = (ring.latest(ring.stop) for ring in (self._calm, self._recent))
+            self._baseline, self._good = muscle.fit_baseline(levels, recent, good), good
         return MuscleUpdate(self._baseline, self._line_freq)
 
     def _is_due(self, tick: Tick) -> bool:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from streamclean.errors import InputError
 
 _LEARNING_RATE, _TICK = 100.0, 0.5  # Hz at least, where the data allow; s
-_SFREQ_LIMITS = (40.0, 100_000.0)
+LOWEST_SFREQ, _HIGHEST_SFREQ = 40.0, 100_000.0  # Hz; slower data only pass through
 
 
 class Pace(NamedTuple):
@@ -32,10 +32,9 @@ class Pace(NamedTuple):
 
 def pace_for(sfreq: float) -> Pace:
     """The pace for a sampling rate."""
-    low, high = _SFREQ_LIMITS
-    if not low <= sfreq <= high:
+    if sfreq > _HIGHEST_SFREQ:
         raise InputError(
-            f"The sampling rate is {sfreq:g} Hz; expected M/EEG at {low:g} to {high:g} Hz."
+            f"The sampling rate is {sfreq:g} Hz; expected at most {_HIGHEST_SFREQ:g}. Resample."
         )
     step = max(1, int(sfreq / _LEARNING_RATE + 1e-6))
-    return Pace(float(sfreq), step, step * round(_TICK * sfreq / step))
+    return Pace(float(sfreq), step, step * max(1, round(_TICK * sfreq / step)))

@@ -8,6 +8,7 @@ import numpy as np
 from streamclean.channels.labels import type_from_label
 from streamclean.errors import InputError, suggestion
 from streamclean.kernels.jit import Bools, Ints
+from streamclean.online.pace import LOWEST_SFREQ
 from streamclean.online.settings import Settings
 
 SENSOR_TYPES = ("eeg", "mag", "grad")
@@ -54,6 +55,8 @@ def assign_roles(info: mne.Info, settings: Settings) -> Columns:
             if named.setdefault(name, setting) != setting:
                 raise InputError(f"{name!r} is in both {named[name]} and {setting}; choose one.")
             roles[name] = role
+    if info["sfreq"] < LOWEST_SFREQ:
+        roles = dict.fromkeys(roles, "passed")
 
     names: list[str] = []
     spans = {}

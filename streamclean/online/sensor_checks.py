@@ -15,8 +15,11 @@ from streamclean.online.settings import Settings
 CHECKS = ("non-finite", "flat", "railed", "noisy", "unpredictable")  # the first to fail is named
 FEWEST_TO_COMPARE = 4
 
-_MOST_DAMAGED, _MOST_STUCK = 0.1, 0.6  # shares of a window
+_MOST_DAMAGED, _MOST_CLIPPED, _MOST_STUCK = 0.1, 0.3, 0.6  # shares of a window
 _QUIETEST = 0.02  # amplitude over that of a quiet good sensor
+_BESIDE_REFERENCE = (0.15, 0.6)  # amplitude over the usual
+_LENIENCY_IN_MUSCLE = 3.0  # sensors over a working muscle are rough without being faulty
+_FLOOR_SAMPLES = 256
 _RAIL = 100.0  # a stuck value over the usual amplitude
 _LEAST_LIKENESS = 0.4  # correlation with the most similar sensor
 _USUAL_LIKENESS = 0.75  # below this, sensors are too far apart to predict one another
@@ -29,6 +32,7 @@ class Window(NamedTuple):
 
     totals: Floats  # (4, n_sensors) as `sensor_scores.tally` fills them
     n_samples: int  # outside dropouts
+    safe: Floats  # the last tick, at the full rate
     wide: Floats  # (n_times, n_sensors) decimated
     band: Floats
     last_values: Floats
@@ -69,35 +73,44 @@ class SensorChecks:
         non_finite[:] = shares[sensor_scores.N_NON_FINITE] / _MOST_DAMAGED
         noisy[:] = shares[sensor_scores.N_WILD] / _MOST_DAMAGED
         stuck = shares[sensor_scores.N_STUCK]
+        working = good & (stuck < _MOST_DAMAGED) & (non_finite < 1)
         amplitudes = np.abs(window.band).mean(axis=0)
         for ch_type, span in self._spans.items():
-            alive = good[span] & (stuck[span] < _MOST_DAMAGED) & (non_finite[span] < 1)
+            alive = working[span]
             usual = lower_median(amplitudes[span][alive]) if alive.any() else 0.0
-            values = np.nan_to_num(np.abs(window.last_values[span]))
-            at_rail = (values > _RAIL * usual) & (values >= 0.99 * values.max())
-            # A sensor that sticks only part of the time is clipping.
-            clipping = at_rail | (stuck[span] < _MOST_STUCK)
-            railed[span] = np.where(clipping, stuck[span] / (3 * _MOST_DAMAGED), 0)
-            flat[span] = np.where(clipping, 0, stuck[span] / _MOST_STUCK)
-            if span.stop - span.start < FEWEST_TO_COMPARE or alive.sum() < 2:
+            flat[span], railed[span] = _stuck_scores(stuck[span], window.last_values[span], usual)
+            if len(alive) < FEWEST_TO_COMPARE or alive.sum() < 2:
                 continue
             quiet = _QUIETEST * lower_median(amplitudes[span][alive], 0.25)
             faint = quiet / np.maximum(amplitudes[span], 0.01 * quiet + 1e-300)
             flat[span] = np.where(railed[span] >= 1, 0, np.maximum(flat[span], faint))
-            roughness = shares[sensor_scores.ROUGHNESS, span]
-            rough = roughness / (lower_median(roughness[alive]) + 1e-300) / self._limit
-            noisy[span] = np.maximum(noisy[span], rough)
+            roughness = self._roughness(window, span, alive)
+            noisy[span] = np.maximum(noisy[span], roughness / self._limit)
             if not window.muscle and (ch_type == "eeg" or not self._maxwell):
-                loudness = amplitudes[span] / (usual + 1e-300) / self._limit
-                unpredictable[span] = self._unlikeness(ch_type, window.band, alive, loudness)
+                loudness = _over_usual(amplitudes[span], alive)
+                unlikeness = self._unlikeness(ch_type, window.band, alive, loudness)
+                # An electrode beside the reference carries little of what the others share.
+                low, high = _BESIDE_REFERENCE
+                beside = (low < loudness) & (loudness < high) & (roughness < 1.5)
+                unpredictable[span] = unlikeness * np.where(beside, loudness, 1)
         if window.muscle:
-            noisy[:] = unpredictable[:] = np.nan
+            noisy[:] = np.where(noisy > _LENIENCY_IN_MUSCLE, noisy, np.nan)
+            unpredictable[:] = np.nan
         elif self._maxwell:
             trusted = (good & (scores.max(axis=0) < 1))[self._meg]
             wide = window.wide[:, self._meg]
             z_scores = self._maxwell.scores(wide - wide.mean(axis=0), trusted)
             noisy[self._meg] = np.maximum(noisy[self._meg], z_scores / self._limit)
         return scores
+
+    def _roughness(self, window: Window, span: slice, alive: Bools) -> Floats:
+        """Fast activity over the usual. Mains alone does not count: the signal beneath is sound."""
+        in_band = _over_usual(np.abs(np.diff(window.band[:, span], axis=0)).sum(axis=0), alive)
+        broad = _over_usual(window.totals[sensor_scores.ROUGHNESS, span], alive)
+        if broad.max() > self._limit / 2:
+            floors = sensor_scores.noise_floors(window.safe[-_FLOOR_SAMPLES:, span])
+            broad = np.minimum(broad, _over_usual(floors, alive))
+        return np.maximum(in_band, broad)
 
     def _unlikeness(self, ch_type: str, band: Floats, alive: Bools, loudness: Floats) -> Floats:
         span = self._spans[ch_type]
@@ -113,4 +126,16 @@ class SensorChecks:
             expected = self._once_predictable[span] | (len(alive) >= _DENSE)
         unlikeness = (1 - likeness) / (1 - _LEAST_LIKENESS)
         # Blinks are loud too, but they show in more than one sensor.
-        return np.where(expected, unlikeness, np.minimum(unlikeness, loudness))
+        return np.where(expected, unlikeness, np.minimum(unlikeness, loudness / self._limit))
+
+
+def _over_usual(values: Floats, alive: Bools) -> Floats:
+    return values / (lower_median(values[alive]) + 1e-100)
+
+
+def _stuck_scores(stuck: Floats, values: Floats, usual: float) -> tuple[Floats, Floats]:
+    """The scores for flat and for railed, from each sensor's share of time `stuck` at `values`."""
+    sizes = np.nan_to_num(np.abs(values))
+    at_rail = (sizes > _RAIL * usual) & (sizes >= 0.99 * sizes.max())
+    clipping = at_rail | (stuck < _MOST_STUCK)  # One that sticks part of the time is clipping too.
+    return np.where(clipping, 0, stuck / _MOST_STUCK), np.where(clipping, stuck / _MOST_CLIPPED, 0)

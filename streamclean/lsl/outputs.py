@@ -18,7 +18,7 @@ from streamclean.lsl.quality import QUALITY_RATE, LiveStatus, QualityEncoder, Qu
 from streamclean.online.cleaner import Cleaner
 from streamclean.online.settings import Settings
 
-_LINGER_SECONDS = 0.3
+_LINGER_SECONDS = 0.2
 
 
 class Outputs:

@@ -52,6 +52,10 @@ class Pipeline:
         except InputError as error:
             self.refusal, self._holds_back = error, True
 
+    @property
+    def is_holding(self) -> bool:
+        return self._holds_back and bool(self._kept)
+
     def feed(self, frames: Floats, stamps: Floats, offset: float, outlet: Outlet) -> list[Event]:
         """Clean and publish `frames` (n_times, n_channels), with `offset` added to the stamps."""
         if self.is_settled:

@@ -7,7 +7,7 @@ from streamclean.errors import InputError
 from streamclean.lsl.discovery import SETTLE_SECONDS, Stream, Wanted, Watcher, choose_source, hint
 
 _HINT_SECONDS = 3.0
-_RETRY_SECONDS = 1.0
+_RETRY_SECONDS = 0.3
 
 logger = logging.getLogger("streamclean")
 
@@ -69,7 +69,7 @@ class Search:
         return any(s.is_ours and s.name == name for s in self._look()[0])
 
     def shun(self, stream: Stream, seconds: float = _RETRY_SECONDS) -> None:
-        """Overlook `stream` for a while: a look-up remembers streams that have gone."""
+        """Overlook `stream` for a while."""
         now = time.monotonic()
         self._shunned = {uid: until for uid, until in self._shunned.items() if until > now}
         self._shunned[stream.uid] = now + seconds

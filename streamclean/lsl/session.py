@@ -90,6 +90,7 @@ class Session:
                 on_connect()
                 self._follow(inlet, pipeline, outputs, reporter)
         except SourceLost:
+            self._search.rest()  # A new look-up, which has not heard of the stream that is gone.
             self._search.shun(stream)
             self._lose("closed")
         except InputError as error:
@@ -181,6 +182,8 @@ class Session:
         """The source is silent. It may resume on this connection, or come back as a new stream."""
         if pipeline.refusal:  # No samples came that could have lifted it.
             raise pipeline.refusal
+        if pipeline.is_holding:
+            self._flush()
         self._lose("stalled")
         return self._search.successor(stream, is_connected=True) is not None
 

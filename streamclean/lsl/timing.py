@@ -10,6 +10,8 @@ Stamps = NDArray[np.float64]
 
 _HISTORY_SECONDS = 60.0
 _AHEAD_SECONDS = 1.0  # A late sample is no gap if the stamps catch up within this time.
+# Stamps that advance less than this in that time belong to a backlog, whose end has to be seen.
+_CATCHING_UP = 0.25 * _AHEAD_SECONDS
 _BEHIND_SECONDS = 5.0  # shows the rhythm of chunks that last up to a second
 _JITTER_SECONDS = 0.02  # Stamps taken from a computer's clock are off by this much at times.
 _RATE_TOLERANCE = 0.05
@@ -70,6 +72,9 @@ class GapWatch:
         first = max(self._judged, oldest + 1)
         if first >= stop:
             return []
+        last = history.n_samples - 1
+        if not final and history.at(last) - history.at(last - self._ahead) < _CATCHING_UP:
+            return []
         self._judged = stop
         with np.errstate(all="ignore"):  # Stamps can be anything, NaN too.
             if not (np.diff(history.span(first - 1, stop)) > 1.5 / history.sfreq).any():
@@ -92,29 +97,53 @@ def _gaps(stamps: Stamps, judged: range, sfreq: float, ahead: int) -> list[tuple
         # Stamps made from a sample counter: each jump is exact.
         return [(i, round(multiples[i - 1]) - 1) for i in jumps.tolist() if i in judged]
 
+    # Stamps read from a clock: late by varying amounts, but never early.
+    if abs(period * sfreq - 1) < 0.1:
+        period = 1 / sfreq
     tolerance = max(1.5 * period, _JITTER_SECONDS)
-    lengths = np.diff(jumps)
-    if len(lengths) >= 2:
-        length = _middle(lengths)
-        is_regular = np.mean(lengths == length) > 0.6
+    if len(lengths := np.diff(jumps)) >= 2:
+        is_regular = np.mean(lengths == _middle(lengths)) > 0.6
         if is_regular or len(jumps) > 5 * len(stamps) / sfreq:
-            # Bursts. Their last samples show the true period, and how far it scatters.
-            durations = np.diff(stamps[jumps - 1])
-            period = max(_middle(durations / lengths), 0.1 / sfreq)
-            tolerance += 5 * _middle(np.abs(durations - period * lengths))
+            period, scatter = _rhythm_of_bursts(stamps, jumps - 1, sfreq, ahead)
+            tolerance += 4 * scatter
 
     delays = stamps - stamps[0] - period * np.arange(len(stamps))
-    found = []
+    found: list[tuple[int, int]] = []
     for i in jumps.tolist():
-        if i not in judged or steps[i - 1] - period < tolerance:
+        if i not in judged or steps[i - 1] - period < tolerance or len(stamps) - i < ahead // 4:
             continue
         # The least delay of earlier seconds too, lest a return from backward stamps be a gap.
-        earlier = (delays[max(end - ahead, 0) : end] for end in range(i - ahead, 0, -ahead))
+        earlier = (
+            delays[max(end - ahead, 0) : end] for end in range(i - ahead, ahead // 2, -ahead)
+        )
         before = max([delays[i - 1], *(second.min() for second in earlier)])
-        jump = delays[i : i + ahead].min() - before
+        end = i + ahead
+        while end < len(stamps) and stamps[end] - stamps[end - ahead] < _CATCHING_UP:
+            end += ahead
+        jump = delays[i:end].min() - before
         if jump > tolerance:
-            found.append((i, round(min(jump / period, 2.0**40))))
+            nearest = before - delays[max(i - ahead, 0) : i].min()  # the better measure, if sound
+            jump += nearest if nearest < tolerance else 0.0
+            lost = round(min(jump / period, 2.0**40))
+            if found and i - found[-1][0] < ahead // 4:  # A late burst just before the gap.
+                lost += found.pop()[1]
+            found.append((i, lost))
     return found
+
+
+def _rhythm_of_bursts(
+    stamps: Stamps, ends: NDArray[np.intp], sfreq: float, second: int
+) -> tuple[float, float]:
+    """The true period, and its scatter over a second, from each second's least delayed burst."""
+    seconds = np.split(ends, np.flatnonzero(np.diff(ends // second)) + 1)
+    prompt = np.array([part[np.argmin(stamps[part] - part / sfreq)] for part in seconds])
+    is_brief = len(prompt) < 4
+    points = ends if is_brief else prompt
+    durations, lengths = np.diff(stamps[points]), np.diff(points)
+    period = max(_middle(durations / lengths), 0.1 / sfreq)
+    if is_brief and abs(period * sfreq - 1) < 0.2:  # Single bursts are too rough to tell.
+        period = 1 / sfreq
+    return period, _middle(np.abs(durations - period * lengths))
 
 
 def _middle(values: NDArray) -> float:

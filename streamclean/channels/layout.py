@@ -138,7 +138,7 @@ class _Reading:
 
     def layout(self, info: mne.Info) -> Layout:
         """The result, given an `info` with these types and the source's own names."""
-        _rename(info, self._names)
+        rename_channels(info, self._names)
         if self._source is not None:
             types = self._source.get_channel_types()
             same = {i: match for i, match in self._matches.items() if types[match] == self.types[i]}
@@ -234,7 +234,8 @@ def _read_info(source: str | os.PathLike[str] | mne.Info | None) -> mne.Info | N
         raise InputError(f"The --info file {source} {cause}.") from error
 
 
-def _rename(info: mne.Info, names: list[str]) -> None:
+def rename_channels(info: mne.Info, names: list[str]) -> None:
+    """Give the channels these names, in the projectors too."""
     mapping = {old: new for old, new in zip(info["ch_names"], names, strict=True) if old != new}
     if mapping:
         for proj in info["projs"]:

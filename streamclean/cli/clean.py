@@ -126,7 +126,7 @@ def _summary(result: "FileResult") -> list[str]:
         return [f"Error: {result.error}"]
     counts = {word: result.counts.get(kind, 0) for kind, word in _COUNTED.items()}
     found = ", ".join(f"{count} {word}{'s' * (count != 1)}" for word, count in counts.items())
-    lines = [f"{found}; bad channels: {', '.join(result.bads) or 'none'}.", *result.notes]
+    lines = [f"{found}; bad channels: {', '.join(result.bads) or 'none'}", *result.notes]
     if result.report:
         lines.append(f"Report: {result.report}")
     return [f"{result.source.name} -> {result.output}", *(f"  {line}" for line in lines)]

@@ -46,7 +46,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
         elif text.count(mark) > 1:
             votes["," if mark == "." else "."] += 1
         elif mark == ",":
-            unclear = cell
+            unclear = unclear or cell
     if any(votes.values()) or unclear is None:
         return "," if votes[","] > votes["."] else "."
     if delimiter == ";":  # what spreadsheets write where the comma is the decimal mark

@@ -155,7 +155,10 @@ def _stamps(
     """The first usable time column, in seconds."""
     for column in columns:
         values = column.values
-        if isinstance(values, list) or not np.isfinite(values).all() or values[-1] <= values[0]:
+        if isinstance(values, list) or (known := np.isfinite(values)).mean() < 0.9:
+            continue
+        values = np.interp(np.arange(len(values)), np.flatnonzero(known), values[known])
+        if values[-1] <= values[0]:
             continue
         unix = _unix_ticks(values)
         if not _is_time(column) and not (unix and not column.name):

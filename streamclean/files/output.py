@@ -1,6 +1,9 @@
 """Writing recordings: FIF, which keeps every value, and EDF and BrainVision, which round."""
 
 import re
+import unicodedata
+import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamclean.channels.labels import unique_names
+from streamclean.channels.layout import rename_channels
 from streamclean.channels.units import BASE_UNITS
 from streamclean.errors import InputError
+from streamclean.files.lazy_raw import LazyRaw, copy_annotations
+from streamclean.files.mne_formats import read_samples
 
 SUFFIXES = {".fif": "fif", ".fif.gz": "fif", ".edf": "edf", ".vhdr": "vhdr"}
 
@@ -39,16 +45,20 @@ def check_format(path: Path, info: mne.Info) -> None:
 
 def write_recording(raw: mne.io.BaseRaw, path: Path) -> list[str]:
     """Write `raw` in the format of the suffix. Returns sentences on what the format changed."""
+    notes: list[str] = []
+    is_edf = output_format(path) == "edf"
+    if output_format(path) != "vhdr":
+        raw = _with_plain_names(raw, is_edf, notes)
     if output_format(path) == "fif":
         raw.save(path, fmt="double", verbose="error")
-        return []
-    is_edf = output_format(path) == "edf"
-    notes: list[str] = []
+        return notes
     data = raw.get_data()
     raw = _exportable(raw, data, is_edf, notes)
+    options = {"physical_range": "channelwise"} if is_edf else {}
     try:
-        options = {"physical_range": "channelwise"} if is_edf else {}
-        mne.export.export_raw(path, raw, verbose="error", **options)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Encountered unsupported non-voltage units")
+            mne.export.export_raw(path, raw, verbose="error", **options)
     except (ValueError, RuntimeError) as error:
         raise InputError(
             f"{path.suffix} cannot hold this recording ({error}); write a .fif file."
@@ -57,6 +67,26 @@ def write_recording(raw: mne.io.BaseRaw, path: Path) -> list[str]:
         _restore_whole_numbers(path, data)
         notes += _edf_notes(raw, data)
     return notes
+
+
+def _with_plain_names(raw: mne.io.BaseRaw, is_edf: bool, notes: list[str]) -> mne.io.BaseRaw:
+    """FIF and EDF take only ASCII in a channel's name, and EDF only so much of it."""
+    names = [unicodedata.normalize("NFKD", name) for name in raw.ch_names]
+    names = [re.sub(r"[^ -~]", "_", re.sub("[\u0300-\u036f]", "", name)) for name in names]
+    if is_edf:  # Both ends, because long names tend to differ in the number at their end.
+        names = [name if len(name) <= _EDF_LABEL else f"{name[:7]}~{name[-5:]}" for name in names]
+    names = unique_names(names)
+    changes = [
+        f"{old} to {new}" for old, new in zip(raw.ch_names, names, strict=True) if old != new
+    ]
+    if not changes:
+        return raw
+    notes.append(f"The format cannot hold every name: renamed {', '.join(changes)}.")
+    info = raw.info.copy()
+    rename_channels(info, names)
+    renamed = LazyRaw(info, partial(read_samples, raw), raw.n_times, raw.first_samp)
+    copy_annotations(raw, renamed)
+    return renamed
 
 
 def _exportable(
@@ -69,16 +99,7 @@ def _exportable(
         if ch_type not in BASE_UNITS and _LARGEST < abs(values[0]) < np.inf:
             notes.append(f"{name} is too large for this format: {values[0]:.16g} was subtracted.")
             values -= values[0]
-    names = raw.ch_names
-    if is_edf:
-        names = [re.sub(r"[^ -~]", "_", name) for name in names]
-        # Both ends, because long names tend to differ in the number at their end.
-        names = unique_names([n if len(n) <= _EDF_LABEL else f"{n[:7]}~{n[-5:]}" for n in names])
-    renamed = dict(zip(raw.ch_names, names, strict=True))
-    if changed := [f"{old} to {new}" for old, new in renamed.items() if old != new]:
-        notes.append(f"EDF takes {_EDF_LABEL} ASCII characters: renamed {', '.join(changed)}.")
     result = mne.io.RawArray(data, raw.info.copy(), verbose="error")
-    result.rename_channels(renamed, verbose="error")
 
     old, sfreq = raw.annotations, raw.info["sfreq"]
     onsets, durations = old.onset - raw.first_time, old.duration
@@ -89,8 +110,7 @@ def _exportable(
     texts = [re.sub(r"[\x00-\x1f]", " ", text) for text in old.description]
     if not is_edf:
         texts = [text.replace(",", r"\1") for text in texts]  # BrainVision's spelling
-    channels = [[renamed[name] for name in group] for group in old.ch_names]
-    result.annotations.append(onsets, durations, texts, channels)
+    result.annotations.append(onsets, durations, texts, old.ch_names)
     return result
 
 

@@ -39,8 +39,9 @@ class Timeline:
         self._lost = steps[self._gaps - 1].sum()
         even = np.arange(len(stamps)) / sfreq
         delays = np.split(stamps - stamps[0] - even, self._gaps)
-        smooth = [uniform_filter1d(part, int(sfreq) | 1, mode="reflect") for part in delays]
-        self._times = np.maximum.accumulate(stamps[0] + even + np.concatenate(smooth))
+        for _ in range(2):  # a triangular window of two seconds
+            delays = [uniform_filter1d(part, int(sfreq) | 1) for part in delays]
+        self._times = np.maximum.accumulate(stamps[0] + even + np.concatenate(delays))
         self._span = stamps[-1] - stamps[0] - self._lost
 
     def onsets(self, times: NDArray[np.float64]) -> NDArray[np.float64]:

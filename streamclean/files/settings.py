@@ -77,7 +77,9 @@ def _as_toml(text: str) -> str:
         if "=" in text and not is_setting and not line.lstrip().startswith("["):
             lines[number] = ""
     for number, line in enumerate(lines):
-        if match := _ASSIGNMENT.fullmatch(line.rstrip()):
+        if line.startswith("```"):  # copied with its fence
+            lines[number] = ""
+        elif match := _ASSIGNMENT.fullmatch(line.rstrip()):
             lines[number] = match[1] + _mended(match[2])
     return "\n".join(lines)
 

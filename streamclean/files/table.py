@@ -18,7 +18,8 @@ from streamclean.errors import InputError
 from streamclean.files.cells import CellError, decimal_mark, is_missing, is_numeric, numbers
 from streamclean.files.text import read_text
 
-_COMMENTS = ("#", "%", '"%', '"#')
+# Not a spreadsheet's #N/A or #DIV/0!, and not a column that is named #.
+_COMMENT = re.compile(r"""\s*"?(%|```|#(?!N/A|[A-Z/0]+[!?]|"?[,;\t]))""")
 _BLANK = ' \t,;|"\xa0'
 _SURVEYED_ROWS = 400
 _BLOCK_CELLS = 500_000  # converted at a time, because a cell takes far more room as text
@@ -53,9 +54,7 @@ class _Table:
         filled = [index for index, line in enumerate(lines) if line.strip(_BLANK)]
         if not filled:
             raise InputError(f"{path} is empty.")
-        self._comments = [i for i in filled if lines[i].lstrip().startswith(_COMMENTS)]
-        # A spreadsheet's missing value starts like a comment.
-        self._comments = [i for i in self._comments if not lines[i].startswith("#N/A")]
+        self._comments = [index for index in filled if _COMMENT.match(lines[index])]
         self._body = sorted(set(filled) - set(self._comments))
         spread = self._body[:: max(1, len(self._body) // _SURVEYED_ROWS)]
         self._delimiter = _delimiter([lines[index] for index in spread])
@@ -98,7 +97,7 @@ class _Table:
             name, unit = (cells[index] if index < len(cells) else "" for cells in (names, units))
             values = self._joined(index, parts, name)
             if values is not None:
-                columns.append(Column(name, unit, values))
+                columns.append(Column(" ".join(name.split()), unit, values))
         return "\n".join(self._lines[: self._body[start]]), columns
 
     def _row(self, index: int) -> _Row:
@@ -117,7 +116,7 @@ class _Table:
         """The names and the units above the first sample; either may be missing."""
         above = [self._row(index) for index in self._body[max(0, start - 2) : start]]
         units = []
-        if len(above) == 2 and _are_units(above[1].cells):
+        if len(above) == 2 and self._has_units(*above):
             units = [cell.strip() for cell in above.pop().cells]
         if not above:  # NumPy writes the names as a comment
             comments = [index for index in self._comments if index < self._body[start]]
@@ -140,6 +139,15 @@ class _Table:
                 "if the numbers have decimal commas, separate the columns with semicolons",
             )
         return names, units
+
+    def _has_units(self, upper: _Row, lower: _Row) -> bool:
+        """Whether these are names above units, and not a title or groups above names."""
+        if len(upper.cells) < self._needed or _looks_like_samples(lower.cells):
+            return False
+        cells = [cell.strip() for cell in lower.cells if not is_missing(cell)]
+        known = sum(bool(parse_unit(cell)) or is_other_quantity(cell) for cell in cells)
+        n_names = len({cell.strip() for cell in upper.cells if not is_missing(cell)})
+        return 2 * known > len(cells) or n_names > len(set(cells))
 
     def _samples(self, start: int, names: list[str], width: int) -> Iterator[_Row]:
         for index in islice(self._body, start, None):
@@ -206,8 +214,3 @@ def _split(line: str, delimiter: str) -> list[str]:
 def _looks_like_samples(cells: list[str]) -> bool:
     present = [cell for cell in cells if not is_missing(cell)]
     return bool(present) and 3 * sum(map(is_numeric, present)) >= len(present)
-
-
-def _are_units(cells: list[str]) -> bool:
-    known = [cell for cell in cells if parse_unit(cell) or is_other_quantity(cell)]
-    return 2 * len(known) > sum(not is_missing(cell) for cell in cells)

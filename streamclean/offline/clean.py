@@ -112,9 +112,8 @@ def cleaned_info(cleaner: Cleaner, events: Iterable[Event], two_pass: bool) -> m
         proj["active"] = True
     defaults = asdict(Settings())
     chosen = {name: value for name, value in asdict(settings).items() if value != defaults[name]}
-    history = (
-        f"Cleaned by streamclean {version('streamclean')}{' in two passes' * two_pass} "
-        f"with the settings {json.dumps(chosen)}"
+    history = f"Cleaned by streamclean {version('streamclean')}{' in two passes' * two_pass} " + (
+        f"with the settings {json.dumps(chosen)}" if chosen else "with the default settings"
     )
     info["description"] = "\n".join(filter(None, (info["description"], history)))
     return info

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
-from scipy.signal import periodogram
+from scipy.signal import butter, periodogram, sosfiltfilt
 
 from streamclean.errors import printable
 from streamclean.online.cleaner import Cleaner
@@ -16,7 +16,8 @@ from streamclean.online.electrodes import electrode_directions
 
 Floats = NDArray[np.float64]
 
-MOST_WINDOWS = 200
+LOWPASS = 40.0  # Hz; sensor noise would hide the average of a few events
+_MOST_WINDOWS = 200
 _DISPLAY = {  # title, unit, and its number in one SI unit
     "eeg": ("EEG", "µV", 1e6),
     "mag": ("Magnetometers", "fT", 1e15),
@@ -62,6 +63,9 @@ def average(
         return None
     times = np.arange(before, after + 1) / first.info["sfreq"]
     means = {stage: total / np.maximum(counts, 1) for stage, total in sums.items()}
+    if first.info["sfreq"] > 2.5 * LOWPASS:
+        sections = butter(2, LOWPASS, fs=first.info["sfreq"], output="sos")
+        means = {stage: sosfiltfilt(sections, mean) for stage, mean in means.items()}
     return Averages(times, means, len(chosen))
 
 
@@ -143,8 +147,9 @@ def plot_muscle(scores: Floats, duration: float, threshold: float) -> Figure:
     axes = figure.subplots()
     axes.plot(np.linspace(0, duration, len(scores)), scores, c=_COLOURS["After"], lw=0.8)
     axes.axhline(threshold, c=_COLOURS["Before"], ls="--", lw=1, label="Threshold")
-    axes.set_yscale("symlog", linthresh=10)
-    axes.yaxis.set_major_formatter("{x:g}")
+    if scores.max() > 30:  # a clench scores hundreds, which would hide the rest
+        axes.set_yscale("symlog", linthresh=10)
+        axes.yaxis.set_major_formatter("{x:g}")
     axes.set(xlim=(0, duration), xlabel="Time (s)", ylabel="z-score")
     axes.legend(loc="upper right")
     return figure
@@ -177,7 +182,7 @@ def plot_scores(scores: Floats, duration: float, names: list[str], failed: set[s
 
 
 def _spread(items: Sequence[int]) -> list[int]:
-    places = np.linspace(0, len(items) - 1, min(len(items), MOST_WINDOWS))
+    places = np.linspace(0, len(items) - 1, min(len(items), _MOST_WINDOWS))
     return [items[round(place)] for place in places]
 
 

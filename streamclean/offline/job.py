@@ -85,7 +85,6 @@ def _clean(job: Job, advance: Advance | None) -> FileResult:
                 events += piece.events
                 if timecourses:
                     timecourses.add(piece)
-        notes += _stage_notes(cleaner)
         info = _uncalibrated(cleaned_info(cleaner, events, job.two_pass))
         cleaned = LazyRaw(info, partial(_read, spool, info["nchan"]), raw.n_times, raw.first_samp)
         annotate(cleaned, raw, events)
@@ -96,6 +95,7 @@ def _clean(job: Job, advance: Advance | None) -> FileResult:
             report = make_report(job.source.name, raw, cleaned, cleaner, events, timecourses, notes)
             with atomic_path(job.report, job.overwrite) as path:
                 report.save(path, open_browser=False, verbose="error")
+        notes += _stage_notes(cleaner)
         if job.afterwards:
             notes += job.afterwards(cleaner)
     counts = dict(Counter(event.kind for event in events))

@@ -92,7 +92,10 @@ def _artifact(
 ) -> str:
     if averages is None or not picks:
         return _paragraph(f"{n_found} found; there is nothing to average.")
-    caption = f"Average of {averages.n_events} of the {n_found} found, one line for each sensor."
+    caption = (
+        f"Average of {averages.n_events} of the {n_found} found, below {figures.LOWPASS:g} Hz; "
+        "one line for each good sensor."
+    )
     traces = _image(figures.plot_averages(averages, picks), caption)
     maps = figures.plot_topographies(averages, picks, cleaner)
     if maps is None:

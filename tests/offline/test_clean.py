@@ -1,0 +1,89 @@
+import mne
+import numpy as np
+import pytest
+
+from streamclean import Cleaner, Event, InputError, Settings, clean_raw, simulate
+from streamclean.offline.clean import spans
+
+
+@pytest.fixture(scope="module")
+def raw():
+    failures = [("C3", "flat", 22), ("P4", "flat", 14, 20)]
+    raw = simulate(duration=34, sfreq=250, blink_rate=30, failures=failures)
+    return raw.crop(1)  # so that the first sample is not sample 0
+
+
+@pytest.fixture(scope="module")
+def live(raw):
+    with Cleaner(raw.info) as cleaner:
+        return cleaner.process(raw.get_data()), cleaner.profile()
+
+
+def onsets(raw, description):
+    return raw.annotations.onset[raw.annotations.description == description] - raw.first_time
+
+
+@pytest.mark.parametrize("date", [None, 1.7e9])
+def test_equals_the_cleaner_and_annotates_its_events(raw, live, date):
+    source = raw.copy().set_meas_date(date)
+    cleaned, (output, _) = clean_raw(source), live
+    np.testing.assert_array_equal(cleaned.get_data(), output.data)
+    assert not np.array_equal(output.data, raw.get_data())
+    np.testing.assert_array_equal(source.get_data(), raw.get_data())
+    assert (source.info["bads"], len(source.annotations)) == ([], len(raw.annotations))
+    np.testing.assert_allclose(onsets(cleaned, "true/blink"), onsets(raw, "true/blink"))
+    for kind, text in [("blink",) * 2, ("heartbeat",) * 2, ("muscle_start", "BAD_muscle")]:
+        samples = [event.sample for event in output.events if event.kind == kind]
+        assert samples
+        np.testing.assert_allclose(250 * onsets(cleaned, text), sorted(samples))
+
+
+def test_a_channel_that_recovers_is_annotated_but_not_marked(raw):
+    cleaned = clean_raw(raw)
+    assert cleaned.info["bads"] == ["C3"]
+    failures = [a for a in cleaned.annotations if a["description"] == "channel_failure/flat"]
+    assert [a["ch_names"] for a in failures] == [("P4",), ("C3",)]
+    ends = [a["onset"] + a["duration"] for a in failures]
+    assert 20 <= ends[0] < ends[1] == pytest.approx(34)
+
+
+@pytest.mark.parametrize("how", ["two passes", "two passes, frozen", "profile"])
+def test_the_first_blink_is_cleaned_too(raw, live, how):
+    options = {"profile": live[1]} if how == "profile" else {"two_pass": True}
+    cleaned = clean_raw(raw, Settings(freeze="frozen" in how), **options)
+    peak = round(250 * onsets(raw, "true/blink")[0])
+
+    def height(recording):
+        return np.ptp(recording.get_data("Fp1", max(0, peak - 50), peak + 50))
+
+    np.testing.assert_array_equal(live[0].data[:, peak], raw.get_data()[:, peak])
+    assert height(cleaned) < 0.5 * height(raw)
+
+
+def test_the_info_says_what_was_done(raw):
+    settings = Settings(highpass=1, lowpass=40, average_reference=True)
+    info = clean_raw(raw.copy().crop(0, 2), settings).info
+    assert (info["highpass"], info["lowpass"], info["custom_ref_applied"]) == (1, 40, 1)
+    assert '{"highpass": 1.0, "lowpass": 40.0, "average_reference": true}' in info["description"]
+
+
+def test_own_marks_stay_apart_from_ours(raw):
+    cleaned = clean_raw(raw.copy().set_annotations(mne.Annotations([3], [0], ["blink"])))
+    assert list(onsets(cleaned, "blink")) == [3]
+    assert len(onsets(cleaned, "blink/streamclean")) > 5
+
+
+def test_two_passes_over_a_lead_alone(raw):
+    cleaned = clean_raw(raw.copy().pick("ECG"), two_pass=True)
+    np.testing.assert_array_equal(cleaned.get_data(), raw.get_data("ECG"))
+    assert len(onsets(cleaned, "heartbeat")) > 25
+
+
+def test_a_span_that_never_ends_lasts_to_the_end():
+    events = [Event("muscle_start", 1, 2), Event("dropout_start", 3, 4), Event("muscle_end", 5, 6)]
+    assert list(spans(events, 9)) == [(events[0], 5), (events[1], 9)]
+
+
+def test_a_path_is_not_a_raw():
+    with pytest.raises(InputError, match="raw is a str"):
+        clean_raw("a.fif")

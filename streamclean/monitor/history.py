@@ -10,11 +10,35 @@ Array = NDArray[np.float64]
 
 _SECONDS = 60
 _MAX_VALUES = 20_000_000  # of each signal: 160 MB in all
-_BASELINE_SECONDS = 1.5
+_BASELINE_SECONDS = 2.5
 _SPECTRUM_SECONDS = 10
 _HIGHEST_FREQ = 100.0
+_SMOOTH_CUTOFF = 38.0  # Hz; flat to 30 Hz, and 50 Hz is gone
+_SMOOTH_REACH = 0.09  # s to either side
 # A shift of level that is taken for a new offset, not drawn as a signal. In SI units.
 _JUMPS = {"eeg": 1e-3, "eog": 3e-3, "ecg": 1e-2, "mag": 3e-11, "grad": 1e-9}
+
+
+class _Baseline:
+    """A slow level for each trace. It follows medians, so a wild sample leaves no tail."""
+
+    def __init__(self, sfreq: float, jumps: Array) -> None:
+        self._memory, self._jumps = _BASELINE_SECONDS * sfreq, jumps
+        self._level = np.full((len(jumps), 2), np.nan)
+        self._age = np.zeros((len(jumps), 2))  # samples since the level was set afresh
+
+    def subtract(self, pairs: Array) -> Array:
+        """From the next (n_times, n_channels, 2), a fraction of a second long."""
+        median = np.sort(pairs, axis=0)[(len(pairs) - 1) // 2]  # NaN sorts last
+        median = np.where(np.isnan(median), self._level, median)
+        continues = np.abs(median - self._level) < self._jumps
+        start = np.where(continues, self._level, median)
+        self._age = np.where(continues, self._age, 0) + len(pairs)
+        # A young level moves fast, or a start on an R peak would show for seconds.
+        elapsed = np.arange(1, len(pairs) + 1)[:, None, None] / np.minimum(self._age, self._memory)
+        levels = median + (start - median) * np.exp(-elapsed)
+        self._level = levels[-1]
+        return pairs - levels
 
 
 class History:
@@ -27,7 +51,9 @@ class History:
         self._values = np.empty((self.capacity, len(roles), 2), np.float32)  # raw, clean
         self._stamps = np.full(self.capacity, -np.inf)
         self._jumps = np.array([_JUMPS[role] for role in roles])[:, None]
-        self._baseline = np.full((len(roles), 2), np.nan)
+        # One baseline alone would lag behind a steady drift.
+        self._baselines = [_Baseline(sfreq, self._jumps) for _ in range(2)]
+        self._taps = _low_pass(sfreq)
 
     @property
     def newest_stamp(self) -> float:
@@ -39,13 +65,16 @@ class History:
         if self.n_samples and pause > 2:  # more than any amplifier's bursts of stamps
             blank = round(self.sfreq)
             self._write(np.nan, np.full(blank, self.newest_stamp))
-        size = math.ceil(self.sfreq / 5)
+        size, limit = math.ceil(self.sfreq / 5), 1000 * self._jumps
         pairs = np.stack([raw, clean], axis=2)
         pairs[~np.isfinite(pairs)] = np.nan
         with np.errstate(over="ignore", invalid="ignore"):
             for start in range(0, len(stamps), size):
                 piece = slice(start, start + size)
-                self._write(np.clip(self._levelled(pairs[piece]), -1e6, 1e6), stamps[piece])
+                values = pairs[piece]
+                for baseline in self._baselines:
+                    values = baseline.subtract(values)
+                self._write(np.clip(values, -limit, limit), stamps[piece])
 
     def sample_at(self, stamp: float) -> int | None:
         """The number of the sample with this stamp, if it is still held."""
@@ -55,21 +84,25 @@ class History:
             return None
         return self.n_samples - 1 - (self.n_samples - 1 - slot) % self.capacity
 
-    def n_columns(self, step: float) -> int:
+    def n_columns(self, step: float, smooth: bool) -> int:
         """How many columns of `step` samples are complete."""
-        return max(0, math.floor((self.n_samples - 1) / step))
+        ahead = len(self._taps) // 2 if smooth else 0
+        return max(0, math.floor((self.n_samples - 1 - ahead) / step))
 
-    def columns(self, picks: list[int], step: float, first: int, end: int) -> NDArray[np.float32]:
+    def columns(
+        self, picks: list[int], step: float, first: int, end: int, smooth: bool
+    ) -> NDArray[np.float32]:
         """(end - first, n_picks, raw | clean, min | max) of the line that joins the samples.
 
         Column k reaches from sample k × `step` to (k + 1) × `step`. Neighbours share an edge, so
-        the columns join up whether each holds many samples or a fraction of one.
+        the columns join up whether each holds many samples or a fraction of one. `smooth`
+        low-passes the line, as mains can be far larger than the signal.
         """
         if end <= first:
             return np.empty((0, len(picks), 2, 2), np.float32)
         edges = np.arange(first, end + 1) * step
         before = np.floor(edges).astype(int)
-        block = self._read(picks, before[0], before[-1] + 2)
+        block = (self._read_smooth if smooth else self._read)(picks, before[0], before[-1] + 2)
         share = (edges - before)[:, None, None]
         before -= before[0]
         at_edges = block[before] + np.where(share, share * (block[before + 1] - block[before]), 0)
@@ -98,17 +131,6 @@ class History:
         raw, clean = (10 * np.log10(np.maximum(power, 1e-60))).round(2).tolist()
         return {"freqs": freqs[shown].tolist(), "raw": raw if has_raw else None, "clean": clean}
 
-    def _levelled(self, pairs: Array) -> Array:
-        """Subtract a slow baseline. It follows medians, so a wild sample leaves no tail."""
-        # NaN sorts last: a piece that is partly missing still has a level.
-        level = np.sort(pairs, axis=0)[(len(pairs) - 1) // 2]
-        level = np.where(np.isnan(level), self._baseline, level)
-        start = np.where(np.abs(level - self._baseline) < self._jumps, self._baseline, level)
-        ages = np.arange(1, len(pairs) + 1) / (_BASELINE_SECONDS * self.sfreq)
-        baselines = level + (start - level) * np.exp(-ages)[:, None, None]
-        self._baseline = baselines[-1]
-        return pairs - baselines
-
     def _write(self, values: Array | float, stamps: Array) -> None:
         slots = (self.n_samples + np.arange(len(stamps))) % self.capacity
         self._values[slots] = values
@@ -123,6 +145,24 @@ class History:
         block[(numbers < oldest) | (numbers >= self.n_samples)] = np.nan
         return block
 
+    def _read_smooth(self, picks: list[int], start: int, stop: int) -> NDArray[np.float32]:
+        reach = len(self._taps) // 2
+        block = self._read(picks, start - reach, stop + reach)
+        size = 1 << (len(block) - 1).bit_length()
+        spectrum = np.fft.rfft(np.nan_to_num(block).T.astype(float), size)
+        padded = np.fft.irfft(spectrum * np.fft.rfft(self._taps, size), size).T
+        smooth = padded[2 * reach : len(block)].astype(np.float32)
+        smooth[np.isnan(block[reach : len(block) - reach])] = np.nan
+        return smooth
+
+
+def _low_pass(sfreq: float) -> Array:
+    """A windowed sinc. It is symmetric, so peaks stay under their marks."""
+    reach = round(_SMOOTH_REACH * sfreq)
+    cutoff = min(_SMOOTH_CUTOFF / sfreq, 0.5)
+    taps = np.sinc(2 * cutoff * np.arange(-reach, reach + 1)) * np.hamming(2 * reach + 1)
+    return taps / taps.sum()
+
 
 def _welch(signals: Array, sfreq: float, window: int) -> tuple[Array, Array]:
     """Power density along the last axis. Importing SciPy's takes longer than all the rest."""
@@ -130,4 +170,4 @@ def _welch(signals: Array, sfreq: float, window: int) -> tuple[Array, Array]:
     segments = sliding_window_view(signals, window, axis=-1)[..., :: window // 2, :]
     segments = (segments - segments.mean(axis=-1, keepdims=True)) * taper
     power = (np.abs(np.fft.rfft(segments, 2 * window)) ** 2).mean(axis=-2)
-    return np.arange(window + 1) * (sfreq / (2 * window)), 2 * power / (sfreq * taper @ taper)
+    return np.linspace(0.0, sfreq / 2, window + 1), 2 * power / (sfreq * taper @ taper)

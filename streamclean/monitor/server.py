@@ -107,7 +107,7 @@ def _answer(feed: Feed, request: web.Request) -> Any:
         int(_number(request, key, 0, 1e15)) if key in request.query else None
         for key in ("first", "end")
     )
-    return session.traces(picks, step, count, first, end)
+    return session.traces(picks, step, count, first, end, request.query.get("smooth") == "true")
 
 
 def _picks(request: web.Request, session: Session) -> list[int]:

@@ -46,7 +46,8 @@ class Session:
         values = quality.values
         self._bad_since = {
             name: self._bad_since.get(name, time.time() - seconds)
-            for name, (_, seconds) in quality.bads.items()
+            for name, (reason, seconds) in quality.bads.items()
+            if reason != "marked"  # before the run, at a time unknown
         }
         if quality.state not in ("warming up", "cleaning"):
             return
@@ -106,7 +107,7 @@ class Session:
     def readings(self) -> dict[str, Any]:
         """What changes; unknown numbers are `None`."""
         values, scores = self.quality.values, self.quality.scores
-        bads = [
+        bads: list[dict[str, Any]] = [
             {"name": name, "reason": reason, "since": _finite(self._bad_since.get(name, math.nan))}
             for name, (reason, _) in self.quality.bads.items()
         ]
@@ -120,18 +121,24 @@ class Session:
             "muscle": [[round(age, 2), score] for age, score in ages if age <= _MUSCLE_SECONDS],
             # A score is infinite for a channel of NaN, which JSON cannot say.
             "scores": [_finite(min(scores.get(name, math.nan), 999)) for name in self.names],
-            "bads": sorted(bads, key=lambda bad: -(bad["since"] or 0)),  # type: ignore[operator]
+            "bads": sorted(bads, key=lambda bad: -(bad["since"] or 0)),
             "stages": [self._stage(name) for name in self._stages],
         }
 
     def traces(
-        self, picks: list[int], step: float, count: int, first: int | None, end: int | None
+        self,
+        picks: list[int],
+        step: float,
+        count: int,
+        first: int | None,
+        end: int | None,
+        smooth: bool,
     ) -> dict[str, Any]:
         """At most `count` columns of `step` samples, from `first` to `end` or to the newest."""
-        complete = self.history.n_columns(step)
+        complete = self.history.n_columns(step, smooth)
         end = complete if end is None else min(end, complete)
         first = max(end - count, 0 if first is None else min(first, end))
-        columns = self.history.columns(picks, step, first, end)
+        columns = self.history.columns(picks, step, first, end, smooth)
         left, right = (end - 1.1 * count) * step, end * step
         return {
             "first": first,

@@ -63,11 +63,12 @@ def eeg_head() -> Head:
     muscles = fading(centre + _muscle_places(rng), 0.025)
     heart = scalp * [1.0, 0.6, 0.6]  # so far away that it lays an even gradient over the head
     mains = rng.normal([1.0, 0.0], 0.4, (len(EEG_LABELS), 2))  # unequal electrode impedances
-    referred = [
+    cortex, alpha, theta, eyes, heart, muscles = (
         pattern[:-2] - pattern[-2:].mean(axis=0)
         for pattern in (cortex, alpha, theta, eyes, heart, muscles)
-    ]
-    return Head(mne.pick_info(info, range(len(EEG_LABELS))), *referred, mains)
+    )
+    cap = mne.pick_info(info, range(len(EEG_LABELS)))
+    return Head(cap, cortex, alpha, theta, eyes, heart, muscles, mains)
 
 
 @cache

@@ -24,9 +24,9 @@ def test_a_spike_of_one_sample_shows_at_any_zoom_and_only_there(step):
     raw = np.full(7000, 0.05)  # an offset of 50 mV, and more than the ring holds
     raw[6503] += 80e-6
     history = filled(raw, np.full(7000, 0.05))
-    end = history.n_columns(step)
+    end = history.n_columns(step, False)
     first = end - round(1000 / step)
-    columns = history.columns([0], step, first, end)[:, 0]
+    columns = history.columns([0], step, first, end, False)[:, 0]
     highest = columns[:, 0, 1]
     assert highest.max() == pytest.approx(80e-6, rel=1e-3)
     assert np.abs((first + np.flatnonzero(highest > 1e-9)) * step - 6503).max() <= step + 1
@@ -35,20 +35,43 @@ def test_a_spike_of_one_sample_shows_at_any_zoom_and_only_there(step):
 
 def test_columns_are_the_same_however_they_are_fetched():
     history = filled(np.random.default_rng(0).normal(0, 1e-5, 500))
-    whole = history.columns([0], 2.6, 0, 190)
-    parts = [history.columns([0], 2.6, first, first + 10) for first in range(0, 190, 10)]
+    whole = history.columns([0], 2.6, 0, 190, False)
+    parts = [history.columns([0], 2.6, first, first + 10, False) for first in range(0, 190, 10)]
     assert np.array_equal(whole, np.concatenate(parts))
     assert (whole[1:, ..., 0] <= whole[:-1, ..., 1]).all()  # neighbours touch
+
+
+@pytest.mark.parametrize(("sfreq", "mains"), [(250, 50), (1000, 60)])
+def test_smoothing_hides_mains_and_leaves_alpha_in_place(sfreq, mains):
+    times = np.arange(8 * sfreq)[:, None] / sfreq
+    alpha = 20e-6 * np.sin(2 * np.pi * 10 * times)
+    history = History(sfreq, ["eeg"])
+    history.append(alpha + 200e-6 * np.sin(2 * np.pi * mains * times), alpha, times[:, 0])
+    end = history.n_columns(1.0, True)
+    shown = history.columns([0], 1.0, end - sfreq, end, True)[:, 0]
+    true = history.columns([0], 1.0, end - sfreq, end, False)[:, 0, 1]
+    assert np.abs(shown[:, 1] - true).max() < 0.5e-6
+    assert np.ptp(shown[:, 0] - true) < 4e-6
 
 
 def test_damage_leaves_no_tail_and_overwritten_samples_are_blank():
     raw = np.zeros(7000)
     raw[[6000, 6100]], raw[6200:6300] = (1e300, np.inf), np.nan
     history = filled(raw)
-    columns = history.columns([0], 10.0, 0, 699)[:, 0, 0, 1]
+    columns = history.columns([0], 10.0, 0, 699, False)[:, 0, 0, 1]
     assert np.isnan(columns[:99]).all()
     assert np.isnan(columns[621:629]).all()
     assert (columns[np.r_[602:619, 631:699]] == 0).all()
+
+
+def test_a_drifting_channel_stays_on_its_line():
+    history = filled(0.05 + 150e-6 * np.arange(3000) / SFREQ)
+    assert np.abs(history.columns([0], 10.0, 250, 299, False)).max() < 2e-6
+
+
+def test_a_start_on_a_peak_is_soon_forgotten():
+    history = filled(np.r_[np.full(7, 9e-4), np.zeros(300)])
+    assert np.abs(history.columns([0], 10.0, 10, 29, False)).max() < 1e-4
 
 
 def test_events_find_their_sample_across_a_pause():

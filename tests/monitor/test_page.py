@@ -26,6 +26,9 @@ OFFLINE_FLAGS = [
 ]
 FAILING = "<img src=x>"
 PATIENCE = 150_000  # ms; the first `run` may have to compile its kernels
+OVERFLOW = """(boxes) => Math.max(...boxes.map((box) => {
+    return Math.max(box.scrollWidth - box.clientWidth, box.scrollHeight - box.clientHeight);
+}))"""
 PIXELS_OF_COLOUR = """([id, colour]) => {
     const canvas = document.getElementById(id);
     const hex = getComputedStyle(canvas).getPropertyValue(`--${colour}`).trim();
@@ -42,12 +45,12 @@ PIXELS_OF_COLOUR = """([id, colour]) => {
 @pytest.fixture(scope="module")
 def rig(commands, tmp_path_factory):
     path = tmp_path_factory.mktemp("page") / "eeg_raw.fif"
-    raw = simulate("eeg", 300, 250, ecg=False, offsets=1, failures=[("C3", "noisy", 5)])
+    raw = simulate("eeg", 400, 200, ecg=False, offsets=1, failures=[("C3", "noisy", 5)])
     raw.rename_channels({"C3": FAILING}).save(path)
     name = f"<b>'{uuid.uuid4().hex[:8]}</b>"
 
     def start_source():
-        commands.start("replay", path, "--name", name, "--speed", 5, "--loop")
+        commands.start("replay", path, "--name", name, "--speed", 8, "--loop")
 
     start_source()
     commands.start("run", name)
@@ -66,7 +69,7 @@ def browser():
 @pytest.fixture
 def page(rig, browser):
     errors, requested = [], []
-    with browser.new_page(viewport={"width": 1280, "height": 720}) as page:
+    with browser.new_page(viewport={"width": 1024, "height": 768}) as page:
         page.set_default_timeout(PATIENCE)
         page.on("pageerror", lambda error: errors.append(error))
         page.on("request", lambda request: requested.append(request.url))
@@ -125,6 +128,7 @@ def test_channels_scale_span_and_pause(page):
     with traces_request(page, "channels=0%2C1%2C30"):
         page.fill("#find", "fp, Oz")
     wait_for_colour(page, "traces", "clean")
+    page.select_option("#scale", label="100 µV")
     page.click("#pause")
     for _ in range(3):  # the server moves on, and a request under way has landed
         with page.expect_response("**/api/status?"):
@@ -135,6 +139,9 @@ def test_channels_scale_span_and_pause(page):
     assert picture(page) != held
     page.select_option("#scale", label="100 µV")
     assert picture(page) == held
+    with traces_request(page, "end=", "smooth=false"):
+        page.select_option("#filter", label="Unfiltered")
+    wait_for_colour(page, "traces", "clean")
     with traces_request(page, "end="):
         page.select_option("#span", label="2 s")
     wait_for_colour(page, "traces", "clean")
@@ -144,16 +151,13 @@ def test_channels_scale_span_and_pause(page):
 
 
 def test_it_fits_a_tablet(page):
-    for width, height in ((820, 1180), (1024, 768)):
+    for width, height in ((1024, 768), (820, 1180)):
         page.set_viewport_size({"width": width, "height": height})
-        for panel in page.locator(".panel, #banner, #vitals").all():
-            box = panel.bounding_box()
-            assert box["x"] + box["width"] <= width
-            assert box["y"] + box["height"] <= height
+        assert page.locator("html, .panel, #banner, #vitals").evaluate_all(OVERFLOW) <= 1
 
 
-def test_whatever_is_killed_shows_and_the_page_recovers(page, rig, commands):
-    state, detail = page.locator("#state"), page.locator("#detail")
+def test_a_killed_source_or_monitor_shows_and_the_page_recovers(page, rig, commands):
+    state = page.locator("#state")
     commands.kill("replay")
     expect(state).to_have_text("Source lost")
     commands.kill("monitor")
@@ -163,10 +167,3 @@ def test_whatever_is_killed_shows_and_the_page_recovers(page, rig, commands):
     rig.start_source()
     expect(state).to_have_text("Cleaning")
     wait_for_colour(page, "traces", "raw")
-
-    commands.kill("run")
-    expect(detail).to_contain_text("The cleaner has stopped")
-    commands.start("run", rig.name)
-    expect(state).to_have_text(re.compile("Warming up|Cleaning"))
-    sample = newest_sample(page)
-    wait_until(page, lambda: newest_sample(page) != sample)

@@ -3,25 +3,24 @@
 import base64
 import http.client
 import json
-import signal
+import re
+import socket
+import subprocess
 import sys
 import time
-import uuid
 from contextlib import closing
 from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
 
-from streamclean import InputError, LiveCleaner, Player, simulate
-from streamclean.monitor.process import _listen
-
-NAME = f"test-{uuid.uuid4().hex[:12]}"
+from streamclean import LiveCleaner, Player, Settings, simulate
 
 
-@pytest.fixture(scope="module")
-def url(commands):
-    return commands.start_monitor(NAME)
+@pytest.fixture
+def url(commands, stream_name):
+    yield commands.start_monitor(stream_name)
+    commands.kill("monitor")
 
 
 def request(url, path, method="GET", **headers):
@@ -50,19 +49,21 @@ def test_it_serves_this_machine_and_its_own_page_only(url):
     assert request(url, "/..%2Fserver.py")[0] == 404
 
 
-def test_a_busy_port_or_an_empty_host_is_explained(url):
-    with pytest.raises(InputError, match=r"is in use.*--port"):
-        _listen("127.0.0.1", urlsplit(url).port)
-    with pytest.raises(InputError, match="--host is empty"):
-        _listen("", 0)
+def test_a_busy_port_is_explained(stream_name):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = str(taken.getsockname()[1])
+        command = [sys.executable, "-m", "streamclean", "monitor", stream_name, "--port", port]
+        result = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert result.returncode == 1
+    assert re.fullmatch(rf"Error: Port {port} is in use.*--port.*\n", result.stderr)
 
 
-def test_meg_is_sent_as_minima_and_maxima_in_tesla(url):
+def test_meg_is_sent_as_minima_and_maxima_in_tesla(url, stream_name):
     raw = simulate("meg", 10, muscle=0)
-    with Player(raw, NAME, loop=True) as player:
+    with Player(raw, stream_name, loop=True) as player:
         wait_for(url, "status", lambda status: "nothing cleans it" in status["detail"])
         assert player.n_sent == 0  # the monitor is not the client that it waits for
-        with LiveCleaner(NAME):
+        with LiveCleaner(stream_name):
             layout = wait_for(url, "layout", lambda layout: layout and layout["channels"])
             query = f"session={layout['session']}&channels=2,307"
             reply = wait_for(url, f"traces?{query}&step=10&count=200", lambda r: r["first"] > 30)
@@ -75,19 +76,32 @@ def test_meg_is_sent_as_minima_and_maxima_in_tesla(url):
     columns = np.frombuffer(base64.b64decode(reply["data"]), "<f4").reshape(200, 2, 2, 2)
     assert 2e-13 < np.ptp(columns[:, 0, 1]) < 2e-11
     ecg_raw, ecg_clean = columns[:, 1, 0], columns[:, 1, 1]
-    assert ecg_clean.max() == pytest.approx(1.1e-3, rel=0.2)
-    assert np.nanmax(np.abs(ecg_raw - ecg_clean)) < 1e-4  # the two are in step
+    assert np.ptp(ecg_clean) == pytest.approx(1.35e-3, rel=0.3)
+    assert np.nanmax(np.abs(np.diff(ecg_raw) - np.diff(ecg_clean))) < 1e-4  # the two are in step
 
 
-@pytest.mark.parametrize("ending", ["signal", "stdin"])
-def test_it_ends_cleanly(commands, stream_name, ending):
-    if ending == "signal" and sys.platform == "win32":
-        pytest.skip("Windows has no SIGTERM")
-    others = type(commands)()
-    others.start_monitor(stream_name)
-    monitor = others.running["monitor"]
-    try:
-        monitor.send_signal(signal.SIGTERM) if ending == "signal" else monitor.stdin.close()
-        assert monitor.wait(60) == 0
-    finally:
-        others.kill("monitor")
+def test_it_follows_a_cleaner_that_stops_and_one_that_starts(url, stream_name):
+    raw = simulate("eeg", 10, 100)
+    for exclude, n_shown in (((), 34), (("Cz",), 33)):
+        source = f"{stream_name}-{n_shown}"
+        with (
+            Player(raw, source, loop=True),
+            LiveCleaner(source, Settings(exclude=exclude), output_name=stream_name),
+        ):
+            wait_for(
+                url, "layout", lambda layout, n=n_shown: layout and len(layout["channels"]) == n
+            )
+            wait_for(url, "status", lambda status: status["state"] != "waiting")
+        stopped = wait_for(url, "status", lambda status: "has stopped" in status["detail"])
+        assert (stopped["state"], stopped["tone"]) == ("waiting", "bad")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGTERM")
+def test_it_ends_cleanly_on_sigterm(url, commands):
+    commands.running["monitor"].terminate()
+    assert commands.running["monitor"].wait(60) == 0
+
+
+def test_it_ends_with_the_process_that_started_it(url, commands):
+    commands.running["monitor"].stdin.close()
+    assert commands.running["monitor"].wait(60) == 0

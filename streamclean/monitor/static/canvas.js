@@ -53,5 +53,6 @@ export function stroke(pen, points, colour, width = 1, dashes = []) {
   pen.setLineDash([]);
 }
 
+/** Names that are alike differ at the end, so the cut is made before it. */
 export const shorten = (text, length) =>
-  text.length > length ? `${text.slice(0, length - 1)}…` : text;
+  text.length > length ? `${text.slice(0, length - 4)}…${text.slice(-3)}` : text;

@@ -2,18 +2,19 @@
 
 import { isLead, ROLES } from "./canvas.js";
 
-const GAINS = [0.1, 0.2, 0.5, 1, 2, 5, 10, 50];
+const GAINS = [0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100];
 const SPANS = [2, 5, 10, 20, 30];
 const byId = (id) => document.getElementById(id);
 
 export class Controls {
   /** `capacity()` says how many rows fit; `onChange(view)` is told what to show. */
   constructor(capacity, onChange) {
-    Object.assign(this, { capacity, onChange, layout: null, bads: new Set(), page: 0 });
+    Object.assign(this, { capacity, onChange, layout: null, bads: new Set(), page: 0, fitted: 1 });
     byId("group").addEventListener("input", () => this.find(""));
     byId("find").addEventListener("input", () => this.#turnTo(0));
-    byId("scale").addEventListener("input", () => this.refresh());
-    byId("span").addEventListener("input", () => this.refresh());
+    for (const id of ["filter", "scale", "span"]) {
+      byId(id).addEventListener("input", () => this.refresh());
+    }
     byId("previous").addEventListener("click", () => this.#turnTo(this.page - 1));
     byId("next").addEventListener("click", () => this.#turnTo(this.page + 1));
     byId("pause").addEventListener("click", () => {
@@ -42,6 +43,16 @@ export class Controls {
     if (changed && !this.paused) this.refresh();
   }
 
+  /** Let the automatic scale suit a `swing` in rows. It holds still while the fit is fair. */
+  fit(swing) {
+    const filled = swing / this.fitted;
+    if (this.paused || !(filled > 0.85 || (filled > 0 && filled < 0.17))) return;
+    const gain = GAINS.find((each) => swing / each <= 0.55) ?? GAINS.at(-1);
+    if (gain === this.fitted) return;
+    this.fitted = gain;
+    this.refresh();
+  }
+
   find(text) {
     byId("find").value = text;
     this.#turnTo(0);
@@ -54,13 +65,15 @@ export class Controls {
     const channels = this.#choose();
     const roles = [...new Set(channels.map((channel) => channel.role))];
     const height = (role, gain) => `${+(ROLES[role].row * gain).toPrecision(3)} ${ROLES[role].unit}`;
-    if (roles.length) offer("scale", GAINS.map((gain) => [gain, height(roles[0], gain)]), 1);
-    const gain = Number(byId("scale").value);
+    const scales = GAINS.map((gain) => [gain, height(roles[0] ?? "eeg", gain)]);
+    offer("scale", [["auto", "Auto"], ...scales], "auto");
+    const gain = Number(byId("scale").value) || this.fitted;
     const heights = roles.map((role) => `${ROLES[role].title} ${height(role, gain)}`);
     byId("row-heights").textContent = roles.length ? `One row: ${heights.join(" · ")}` : "";
     const { session, sfreq } = this.layout;
     const span = Number(byId("span").value);
-    this.onChange({ session, sfreq, channels, span, gain, paused: this.paused });
+    const smooth = byId("filter").value === "smooth";
+    this.onChange({ session, sfreq, channels, span, gain, smooth, paused: this.paused });
   }
 
   #turnTo(page) {

@@ -92,4 +92,5 @@ new ResizeObserver(() => requestAnimationFrame(() => controls.refresh())).observ
 repeat(updateStatus, 200);
 repeat(() => isWatched() && traces.update(get), 40);
 repeat(() => isWatched() && updateSpectrum(), 700);
+repeat(() => isWatched() && controls.fit(traces.swing()), 1000);
 requestAnimationFrame(animate);

@@ -4,7 +4,7 @@
 import { begin, COLOUR, isLead, shorten, stroke, write } from "./canvas.js";
 
 const DOUBTFUL = 0.7; // of the score at which a check fails
-const LABELLED = 40; // with more sensors, only the bad ones are named
+const LABELLED = 40; // with more sensors on the head, only the bad ones are named
 
 export class SensorMap {
   /** `onSelect(name)` is told of a click; `caption` names the sensor under the pointer. */
@@ -26,9 +26,9 @@ export class SensorMap {
     const sensors = layout?.channels.filter((channel) => !isLead(channel)) ?? [];
     this.dots = [];
     if (!sensors.length) return;
-    const labelled = sensors.length <= LABELLED;
     const place = sensors.some((sensor) => sensor.position) ? onHead : inGrid;
-    const { points, radius } = place(pen, sensors, width, height, em);
+    const { points, radius, letters } = place(pen, sensors, width, height, em);
+    const labelled = letters >= 5;
     this.radius = radius;
     this.dots = sensors.map(({ name, index }, k) => {
       return { name, x: points[k][0], y: points[k][1], score: scores[index], bad: bads.has(name) };
@@ -49,9 +49,9 @@ export class SensorMap {
       }
       pen.fill();
       if (!labelled) continue;
-      const isUnder = (dot) => Math.abs(dot.x - x) < 1.5 * em && dot.y > y && dot.y - y < 2.4 * em;
+      const isUnder = (dot) => Math.abs(dot.x - x) < 1.5 * em && dot.y > y && dot.y - y < 2.1 * em;
       const side = this.dots.some(isUnder) ? -1 : 1;
-      write(pen, shorten(name, 8), x, y + side * (radius + 0.65 * em));
+      write(pen, shorten(name, letters), x, y + side * (radius + 0.65 * em));
     }
     const failed = this.dots.filter((dot) => dot.bad);
     for (const dot of failed) drawBad(pen, dot, radius, em, width, labelled || failed.length <= 8);
@@ -124,7 +124,8 @@ function onHead(pen, sensors, width, height, em) {
     const y = room + (Math.floor(k / perLine) + 0.3) * line;
     points.set(sensor, [(((k % perLine) + 0.5) * width) / perLine, y]);
   });
-  return { points: sensors.map((sensor) => points.get(sensor)), radius };
+  const letters = sensors.length > LABELLED ? 0 : 7;
+  return { points: sensors.map((sensor) => points.get(sensor)), radius, letters };
 }
 
 function inGrid(_pen, sensors, width, height, em) {
@@ -134,5 +135,6 @@ function inGrid(_pen, sensors, width, height, em) {
     ((k % across) + 0.5) * wide,
     (Math.floor(k / across) + 0.4) * high,
   ]);
-  return { points, radius: Math.min(1.2 * em, 0.25 * Math.min(wide, high)) };
+  const letters = high > 2.4 * em ? Math.floor(wide / (0.62 * em)) : 0;
+  return { points, radius: Math.min(1.2 * em, 0.23 * Math.min(wide, high)), letters };
 }

@@ -25,7 +25,7 @@ export class Traces {
     return Math.max(4, Math.min(MAX_ROWS, Math.floor(rows)));
   }
 
-  /** Show `view`: {session, sfreq, channels, span, gain, paused}, or nothing if it is null. */
+  /** Show `view`: {session, sfreq, channels, span, gain, smooth, paused}, or nothing if it is null. */
   show(view) {
     const [before, sampleAtEnd] = [this.view, this.end * this.step];
     this.view = view;
@@ -40,7 +40,7 @@ export class Traces {
     this.box = { left, top: 1.4 * em, width: width - left, height: height - 3 * em };
     this.visible = Math.max(50, Math.min(MAX_COLUMNS, Math.round(this.box.width * ratio)));
     const count = Math.ceil(this.visible * (1 + SPARE));
-    const key = [view.session, view.span, count, ...view.channels.map((c) => c.index)].join();
+    const key = [view.session, view.span, view.smooth, count, ...indices(view)].join();
     if (key !== this.key) {
       this.key = key;
       this.step = (view.span * view.sfreq) / this.visible; // samples in a column
@@ -62,8 +62,8 @@ export class Traces {
     const { view, key, end } = this;
     if (!view?.channels.length || (view.paused && !Number.isNaN(end))) return;
     const count = this.columns.length;
-    const query = { session: view.session, step: this.step, count };
-    query.channels = view.channels.map((channel) => channel.index).join();
+    const query = { session: view.session, step: this.step, count, smooth: view.smooth };
+    query.channels = indices(view).join();
     if (!Number.isNaN(end)) query.first = end;
     if (view.paused && this.heldAt) query.end = Math.round(this.heldAt / this.step);
     const reply = await get("traces", query);
@@ -80,6 +80,19 @@ export class Traces {
     this.end = reply.end;
     this.marks = reply.marks;
     this.canvas.dataset.sample = Math.round(this.end * this.step);
+  }
+
+  /** The usual swing of the good sensors, in rows at a gain of 1; NaN until there is enough. */
+  swing() {
+    const columns = this.view ? this.columns.filter(Boolean) : [];
+    if (!this.view || columns.length < this.visible / 8) return NaN;
+    const swings = this.view.channels.map((channel, k) => {
+      if (isLead(channel) || this.bads.has(channel.name)) return NaN;
+      const low = quantile(columns.map((values) => values[4 * k + 2]), 0.15);
+      const high = quantile(columns.map((values) => values[4 * k + 3]), 0.85);
+      return ((high - low) * ROLES[channel.role].factor) / ROLES[channel.role].row;
+    });
+    return quantile(swings, 0.5);
   }
 
   /** Move `elapsed` milliseconds towards the newest column, so that chunks do not jerk. */
@@ -120,7 +133,7 @@ export class Traces {
     pen.clearRect(x, 0, 1, this.ring.height);
     if (!values) return;
     const { channels, gain } = this.view;
-    const row = this.ring.height / (channels.length + HEADROOM);
+    const row = this.ring.height / (channels.length + headroom(channels));
     const thickness = devicePixelRatio;
     for (const isClean of [false, true]) {
       channels.forEach((channel, k) => {
@@ -129,7 +142,7 @@ export class Traces {
         const pixels = (row * role.factor) / (role.row * gain);
         // A wild channel stays in its own row, and cannot hide the others.
         const reach = isBad ? 0.4 * row : 3 * row;
-        const middle = (k + HEADROOM + 0.4) * row;
+        const middle = (k + headroom(channels) + 0.5) * row;
         const y = (value) => middle - Math.max(-reach, Math.min(reach, value * pixels));
         const at = 4 * k + (isClean ? 2 : 0);
         const [bottom, top] = [y(values[at]), y(values[at + 1])];
@@ -143,7 +156,7 @@ export class Traces {
   #drawAxes(pen, em) {
     const { left, top, width, height } = this.box;
     const { channels, span } = this.view;
-    const tick = span > 12 ? 5 : 1;
+    const tick = [1, 2, 5, 10].find((seconds) => (seconds * width) / span > 4.5 * em) ?? span;
     for (let ago = 0; ago <= span; ago += tick) {
       const x = left + width * (1 - ago / span) - 0.5;
       stroke(pen, [[x, top], [x, top + height]], COLOUR.rule);
@@ -152,7 +165,7 @@ export class Traces {
     }
     channels.forEach((channel, k) => {
       const isBad = this.bads.has(channel.name);
-      const y = top + ((k + HEADROOM + 0.4) * height) / (channels.length + HEADROOM);
+      const y = top + ((k + headroom(channels) + 0.5) * height) / (channels.length + headroom(channels));
       const text = `${isBad ? "✕ " : ""}${label(channel)}`;
       write(pen, text, left - 0.6 * em, y, isBad ? COLOUR.bad : COLOUR.muted, "right");
     });
@@ -178,8 +191,15 @@ export class Traces {
 }
 
 const slot = (number, count) => ((number % count) + count) % count;
+const indices = (view) => view.channels.map((channel) => channel.index);
+const headroom = (channels) => Math.min(HEADROOM, channels.length / 12);
 const label = (channel) => shorten(channel.name, 16);
 const ease = (from, to, elapsed) => to + (from - to) * Math.exp(-elapsed / EASING_MS);
+
+function quantile(values, share) {
+  const sorted = Float32Array.from(values.filter(Number.isFinite)).sort();
+  return sorted[Math.floor(share * sorted.length)] ?? NaN;
+}
 
 function colourOf(channel, isBad) {
   if (isBad) return COLOUR.faulty;

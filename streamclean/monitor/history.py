@@ -35,7 +35,8 @@ class _Baseline:
         start = np.where(continues, self._level, median)
         self._age = np.where(continues, self._age, 0) + len(pairs)
         # A young level moves fast, or a start on an R peak would show for seconds.
-        elapsed = np.arange(1, len(pairs) + 1)[:, None, None] / np.minimum(self._age, self._memory)
+        memory = np.minimum(self._age / 2, self._memory)
+        elapsed = np.arange(1, len(pairs) + 1)[:, None, None] / memory
         levels = median + (start - median) * np.exp(-elapsed)
         self._level = levels[-1]
         return pairs - levels

@@ -12,6 +12,7 @@ from streamclean.channels.units import amplitudes
 _MIN_SAMPLES = 16
 _TICKS_PER_SECOND = (1.0, 1e3, 1e6, 1e9)
 _GRAVITY = (1.0, 9.81)  # in g and in m/s²
+_LEAST_SHAKE = 3e-4  # an accelerometer's own noise is more; EEG in volts, on any offset, is less
 _UNICORN = {**dict.fromkeys(range(8, 14), "motion sensor"), 14: "battery level", 16: "flag"}
 
 
@@ -75,11 +76,11 @@ def _from_accelerometer_on(
 ) -> dict[int, str]:
     """Three neighbours that add up to gravity, and what follows: devices send electrodes first."""
     sizes = amplitudes(probe, sfreq)
-    for place in range(max(1, len(picks) - 16), len(picks) - 2):
+    for place in range(max(3, len(picks) - 16), len(picks) - 2):
         axes = picks[place : place + 3]
         length = np.linalg.norm(probe[:, axes], axis=1)
         length = length[length > 0]  # OpenBCI sends zeros between readings
-        if axes[2] - axes[0] != 2 or not len(length) or not sizes[axes].any():
+        if axes[2] - axes[0] != 2 or not len(length) or sizes[axes].max() < _LEAST_SHAKE:
             continue
         if not any((np.abs(length / gravity - 1) < 0.5).all() for gravity in _GRAVITY):
             continue

@@ -43,7 +43,9 @@ def read_geometry(info: mne.Info, desc: Element) -> None:
     """Complete `info`, which has the header's own labels. Malformed parts are left out."""
     nodes = channel_nodes(desc)[: info["nchan"]]
     for channel, node in zip(info["chs"], nodes, strict=False):
-        for key in ("coil_type", "coord_frame"):
+        # For other channels the coil follows from the type, and MNE fails on one that does not.
+        is_meg = channel["kind"] in (FIFF.FIFFV_MEG_CH, FIFF.FIFFV_REF_MEG_CH)
+        for key in ("coil_type", "coord_frame") if is_meg else ("coord_frame",):
             if (code := _whole(node, key)) is not None:
                 channel[key] = code
         if node.find("loc") is not None:

@@ -29,6 +29,7 @@ def open_raw(path: Path) -> mne.io.BaseRaw:
         warnings.simplefilter("always")
         try:
             raw = mne.io.read_raw(path, verbose="warning", **options)
+            raw.get_channel_types()  # fails on damaged channel records
         except Exception as error:  # each reader has its own kinds
             raise InputError(_unreadable(path, error)) from error
     complaints = " ".join(str(warning.message) for warning in caught)

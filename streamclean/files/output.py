@@ -52,7 +52,9 @@ def write_recording(raw: mne.io.BaseRaw, path: Path) -> list[str]:
     if output_format(path) == "fif":
         raw.save(path, fmt="double", verbose="error")
         return notes
-    data = raw.get_data()
+    # EDF holds whole records of about a second, and MNE fills the last one only at whole rates.
+    n_filled = -raw.n_times % max(1, int(raw.info["sfreq"])) if is_edf else 0
+    data = np.pad(raw.get_data(), ((0, 0), (0, n_filled)), "edge")
     raw = _exportable(raw, data, is_edf, notes)
     options = {"physical_range": "channelwise"} if is_edf else {}
     try:
@@ -65,7 +67,7 @@ def write_recording(raw: mne.io.BaseRaw, path: Path) -> list[str]:
         ) from error
     if is_edf:
         _restore_whole_numbers(path, data)
-        notes += _edf_notes(raw, data)
+        notes += _rounding_notes(raw, data)
     return notes
 
 
@@ -111,6 +113,9 @@ def _exportable(
     if not is_edf:
         texts = [text.replace(",", r"\1") for text in texts]  # BrainVision's spelling
     result.annotations.append(onsets, durations, texts, old.ch_names)
+    if n_filled := result.n_times - raw.n_times:
+        result.annotations.append(raw.n_times / sfreq, n_filled / sfreq, "BAD_ACQ_SKIP")
+        notes.append("EDF holds whole seconds: the last one is filled up, marked BAD_ACQ_SKIP.")
     return result
 
 
@@ -124,7 +129,7 @@ def _restore_whole_numbers(path: Path, data: NDArray[np.float64]) -> None:
         whole = (values == np.round(values)).all() and np.ptp(values) <= _EDF_STEPS
         if whole and not signal.physical_dimension:
             signals[index] = edfio.EdfSignal(
-                np.pad(values, (0, len(signal.digital) - len(values)), "edge"),
+                values,
                 signal.sampling_frequency,
                 label=signal.label,
                 physical_range=(values.min(), values.min() + _EDF_STEPS),
@@ -139,12 +144,7 @@ def _restore_whole_numbers(path: Path, data: NDArray[np.float64]) -> None:
     ).write(path)
 
 
-def _edf_notes(raw: mne.io.BaseRaw, data: NDArray[np.float64]) -> list[str]:
-    notes = []
-    if raw.n_times % raw.info["sfreq"]:
-        notes.append("EDF holds whole seconds: the last one is filled up, marked BAD_ACQ_SKIP.")
+def _rounding_notes(raw: mne.io.BaseRaw, data: NDArray[np.float64]) -> list[str]:
     eeg = np.array(raw.get_channel_types()) == "eeg"
     step = 1e6 * np.ptp(data[eeg], axis=1).max(initial=0) / _EDF_STEPS
-    if step > 0.5:
-        notes.append(f"EDF rounds EEG to steps of up to {step:.1f} µV; FIF would keep it exactly.")
-    return notes
+    return [f"EDF rounds EEG to steps of up to {step:.1f} µV; FIF is exact."] if step > 0.5 else []

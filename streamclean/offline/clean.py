@@ -45,13 +45,17 @@ def clean_raw(
     recording = from_raw(raw)
     for note in recording.layout.notes:
         mne.utils.logger.info(printable(note))
-    raw = recording.raw
+    original, raw = raw, recording.raw
     data, events, start = np.empty((raw.info["nchan"], raw.n_times)), [], 0
     with start_cleaner(raw, settings, profile, two_pass) as cleaner:
         for output in feed(cleaner, raw):
             data[:, start : cleaner.n_samples] = output.data
             events += output.events
             start = cleaner.n_samples
+    scales = recording.layout.scales[:, None]
+    if (scales != 1).any():  # not in SI units after all: give back the unit that came, as live
+        given = original.get_data()
+        data = np.where(data == given * scales, given, data / scales)
     info = cleaned_info(cleaner, events, two_pass)
     cleaned = mne.io.RawArray(data, info, raw.first_samp, verbose="error")
     annotate(cleaned, raw, events)

@@ -57,6 +57,7 @@ def test_a_battery_level_beside_a_counter_but_not_a_railed_electrode():
     assert sorted(found_with(ELECTRODES["railed"], np.full(250, 66.7), K)) == [9, 10]
 
 
-def test_electrodes_in_millivolts_are_no_accelerometer():
-    probe = microvolts(8) / 1000 + 0.58  # any three offsets add up to 1
+@pytest.mark.parametrize(("scale", "n_noisy"), [(1e-3, 0), (1e-3, 1), (1e-6, 4)])
+def test_electrodes_whose_offsets_add_up_to_one_are_no_accelerometer(scale, n_noisy):
+    probe = microvolts(8) * scale * np.where(np.arange(8) < n_noisy, 100, 1) + 0.58
     assert find_auxiliaries(probe, 250, list(range(8))) == {}

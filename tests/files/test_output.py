@@ -46,6 +46,15 @@ def test_other_formats_keep_codes_and_times_and_say_what_changed(raw, tmp_path, 
     assert read.annotations.description[0].endswith("a,b: ü眼")
 
 
+def test_edf_at_a_rate_that_is_no_whole_number(raw, tmp_path):
+    info = mne.create_info(raw.ch_names, 128.6, raw.get_channel_types())
+    write_recording(mne.io.RawArray(raw.get_data(), info), tmp_path / "a.edf")
+    read = mne.io.read_raw(tmp_path / "a.edf", verbose="error")
+    assert read.info["sfreq"] == pytest.approx(128.6, rel=1e-5)
+    np.testing.assert_array_equal(read.get_data("Trigger", stop=1100)[0], CODES)
+    assert read.annotations[0]["onset"] == pytest.approx(1100 / 128.6)
+
+
 def test_what_a_format_cannot_hold(raw, tmp_path):
     raw[0, 5] = np.nan
     with pytest.raises(InputError, match="NaN"):

@@ -60,6 +60,13 @@ def test_the_first_blink_is_cleaned_too(raw, live, how):
     assert height(cleaned) < 0.5 * height(raw)
 
 
+def test_microvolts_come_back_as_microvolts(raw, live):
+    given = 1e6 * raw.get_data()
+    cleaned = clean_raw(mne.io.RawArray(given, raw.info)).get_data()
+    np.testing.assert_allclose(cleaned, 1e6 * live[0].data, atol=1e-3)
+    np.testing.assert_array_equal(cleaned[:, :250], given[:, :250])
+
+
 def test_the_info_says_what_was_done(raw):
     settings = Settings(highpass=1, lowpass=40, average_reference=True)
     info = clean_raw(raw.copy().crop(0, 2), settings).info

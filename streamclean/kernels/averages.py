@@ -23,13 +23,13 @@ class Covariance:
     def __init__(self, n_channels: int, memory: float) -> None:
         self._memory = memory
         self._scatter = np.zeros((n_channels, n_channels))
-        self._weights = np.zeros(n_channels)
+        self._weights: Floats = np.zeros(n_channels)
         self._waiting: list[tuple[Floats, Bools]] = []
 
     def start_from(self, covariance: Floats, n_frames: float) -> None:
         """Begin as if `n_frames` with this covariance had been added."""
         self._scatter = covariance * n_frames
-        self._weights = n_frames * (np.diag(covariance) > 0)
+        self._weights = np.where(np.diag(covariance) > 0, n_frames, 0.0)
 
     def add(self, frames: Floats, present: Bools) -> None:
         """Add `frames` (n_times, n_channels), in which only the channels `present` count."""
@@ -37,6 +37,17 @@ class Covariance:
         if sum(len(frames) for frames, _ in self._waiting) >= _BATCH:
             self._scatter, self._weights = self._sums()
             self._waiting = []
+
+    def discount(self) -> None:
+        """Let all frames so far count as one."""
+        scatter, weights = self._sums()
+        n_frames = max(weights.max(), 1.0)
+        self._scatter, self._weights, self._waiting = scatter / n_frames, weights / n_frames, []
+
+    @property
+    def n_frames(self) -> float:
+        """The frames behind the estimate."""
+        return float(self._weights.max()) + sum(len(frames) for frames, _ in self._waiting)
 
     def estimate(self) -> tuple[Floats, Floats]:
         """The covariance, and the frames behind each channel.

@@ -15,9 +15,9 @@ Damage = NDArray[np.uint8]
 SOUND, NON_FINITE, WILD, STUCK, DROPOUT = range(5)
 
 HIGH_PASS = 0.08  # Hz
-STUCK_AFTER = 0.1  # s without any change
+_STUCK_AFTER, _FROZEN_AFTER = 0.1, 0.015  # s without any change in one sensor, and in all
 
-# A step is judged in units of the channel's usual step, with an allowance for the one before it:
+# A step is judged in units of the channel's usual step, with an allowance if it continues the last:
 # blinks and heartbeats gather speed, while faults come from nowhere.
 _SUSPECT, _WILD_SENSOR, _WILD_LEAD, _MOMENTUM = 10.0, 100.0, 1000.0, 4.0
 _LONELY = 5.0  # a suspect step is wild if it is this many times any other sensor's
@@ -25,19 +25,20 @@ _PRIMING_STEPS = 16
 _LARGEST = 1e30  # beyond this, squares and their sums could overflow
 _TINY = 1e-100  # keeps a silent channel from decaying into slow subnormal numbers
 
-_LAST, _LEVEL, _USUAL, _STEP, _REPEATS, _STRAY, _PRIMED, _LOG_SUM = range(8)
+_LAST, _LEVEL, _USUAL, _STEP, _REPEATS, _STRAY, _WARY, _BARRED, _PRIMED, _LOG_SUM = range(10)
 
 
 class Guard(NamedTuple):
     """State of `guard_frames`. Its channels are the sensors, then the reference leads."""
 
     picks: Ints  # (n_channels,) columns of the input
-    track: Floats  # (8, n_channels)
+    track: Floats  # (10, n_channels)
     frame: Floats  # (n_channels,) scratch
     n_sensors: int
     decay: float
     rate: float
-    stuck_after: int
+    stuck_after: int  # samples
+    frozen_after: int
 
     def last_values(self) -> Floats:
         """Each channel's last sound input."""
@@ -46,7 +47,7 @@ class Guard(NamedTuple):
 
 def make_guard(sfreq: float, picks: Ints, n_sensors: int) -> Guard:
     """A guard for the columns `picks`, of which the first `n_sensors` are M/EEG sensors."""
-    track = np.zeros((8, len(picks)))
+    track = np.zeros((10, len(picks)))
     track[[_LAST, _STRAY]] = np.nan
     return Guard(
         picks,
@@ -55,19 +56,20 @@ def make_guard(sfreq: float, picks: Ints, n_sensors: int) -> Guard:
         n_sensors,
         decay=float(np.exp(-2 * np.pi * HIGH_PASS / sfreq)),
         rate=min(0.5, 1 / (2 * sfreq)),
-        stuck_after=max(8, round(STUCK_AFTER * sfreq)),
+        stuck_after=max(8, round(_STUCK_AFTER * sfreq)),
+        frozen_after=max(4, round(_FROZEN_AFTER * sfreq)),
     )
 
 
 @kernel
 def guard_frames(state: Guard, frames: Floats, safe: Floats, damage: Damage) -> int:
     """Fill `safe` and `damage` (n_times, n_channels) from `frames`; count frames of dropout."""
-    picks, track, frame, n_sensors, decay, rate, stuck_after = state
+    picks, track, frame, n_sensors, decay, rate, stuck_after, frozen_after = state
     last, level, usual = track[_LAST], track[_LEVEL], track[_USUAL]
-    steps, repeats = track[_STEP], track[_REPEATS]
+    steps, repeats, wary, barred = track[_STEP], track[_REPEATS], track[_WARY], track[_BARRED]
     n_dropped = 0
     for t in range(len(frames)):
-        codes, out = damage[t], safe[t]
+        codes, sizes = damage[t], safe[t]
         for c in range(len(picks)):
             frame[c] = frames[t, picks[c]]
         blank = _is_blank(frame, n_sensors)
@@ -77,33 +79,44 @@ def guard_frames(state: Guard, frames: Floats, safe: Floats, damage: Damage) -> 
                 if frame[c] == filler:
                     frame[c] = np.nan
 
+        # Short loops without branches are vectorised. An odd step gets a size of -1.
         n_odd = 0
         for c in range(len(frame)):
             step = frame[c] - last[c]
-            size = abs(step)
-            fine = size <= _SUSPECT * usual[c] + _MOMENTUM * steps[c]
-            level[c] = decay * level[c] + (step if fine else 0.0) + _TINY
-            last[c] = frame[c] if fine else last[c]
-            steps[c] = size if fine else steps[c]
+            fine = (abs(step) <= _SUSPECT * usual[c] + _allowance(step, steps[c])) & (
+                barred[c] == 0
+            )
+            sizes[c] = abs(step) if fine else -1.0
             n_odd += not fine
-            out[c] = size
         for c in range(len(frame)):
-            fine = frame[c] == last[c]
-            usual[c] += rate * (out[c] - usual[c]) if fine and out[c] > 0 else 0.0
-            repeats[c] = repeats[c] + 1 if out[c] == 0 else 0.0
+            steps[c] = frame[c] - last[c] if sizes[c] >= 0 else steps[c]
+            last[c] = frame[c] if sizes[c] >= 0 else last[c]
         for c in range(len(frame)):
-            codes[c] = STUCK if repeats[c] >= stuck_after and c < n_sensors else SOUND
+            level[c] = decay * level[c] + (steps[c] if sizes[c] >= 0 else 0.0) + _TINY
+            usual[c] += rate * (sizes[c] - usual[c]) if sizes[c] > 0 else 0.0
+        for c in range(len(frame)):
+            repeats[c] = repeats[c] + 1 if sizes[c] == 0 else 0.0
+            wary[c] -= 1
+        for c in range(n_sensors):
+            codes[c] = STUCK if repeats[c] >= stuck_after else SOUND
+        for c in range(n_sensors, len(frame)):
+            codes[c] = SOUND
         if n_odd:
-            _judge_odd_steps(track, frame, out, codes, n_sensors, rate)
+            _judge_odd_steps(state, sizes, codes)
         for c in range(len(frame)):
-            out[c] = level[c]
+            safe[t, c] = level[c]
 
-        if blank or _is_lifeless(codes, n_sensors):
+        if blank or _is_lifeless(codes, repeats, n_sensors, frozen_after):
             n_dropped += 1
             for c in range(len(frame)):
                 if codes[c] != SOUND or repeats[c] > 0:
                     codes[c] = DROPOUT
     return n_dropped
+
+
+@kernel
+def _allowance(step: float, before: float) -> float:
+    return _MOMENTUM * abs(before) if step * before > 0 else 0.0
 
 
 @kernel
@@ -116,59 +129,91 @@ def _is_blank(frame: Floats, n_sensors: int) -> bool:
 
 
 @kernel
-def _is_lifeless(codes: Damage, n_sensors: int) -> bool:
+def _is_lifeless(codes: Damage, repeats: Floats, n_sensors: int, frozen_after: int) -> bool:
     for c in range(n_sensors):
-        if codes[c] == SOUND or codes[c] == WILD:
+        frozen = n_sensors >= 4 and repeats[c] >= frozen_after
+        if not (frozen or codes[c] == STUCK or codes[c] == NON_FINITE):
             return False
     return n_sensors > 0
 
 
 @kernel
-def _judge_odd_steps(
-    track: Floats, frame: Floats, sizes: Floats, codes: Damage, n_sensors: int, rate: float
-) -> None:
-    """Accept or refuse the samples whose steps, of `sizes`, were not plainly fine."""
+def _judge_odd_steps(state: Guard, sizes: Floats, codes: Damage) -> None:
+    """Accept or refuse the samples whose steps were not plainly fine: those of negative size."""
+    track, frame = state.track, state.frame
     last, usual, stray = track[_LAST], track[_USUAL], track[_STRAY]
     runner_up = -1.0
     for c in range(len(frame)):
-        if frame[c] == last[c]:
+        if sizes[c] >= 0:
             continue
+        step = frame[c] - last[c]
+        size = abs(step)
         if not np.isfinite(frame[c]):
             codes[c] = NON_FINITE
         elif abs(frame[c]) > _LARGEST:
             codes[c] = WILD
         elif usual[c] == 0:
-            # The usual step starts as a geometric mean, which one wild sample hardly moves.
-            if sizes[c] > 0:
-                track[_PRIMED, c] += 1
-                track[_LOG_SUM, c] += np.log(sizes[c])
-                if track[_PRIMED, c] >= _PRIMING_STEPS:
-                    usual[c] = 2 * np.exp(track[_LOG_SUM, c] / track[_PRIMED, c])
+            _prime(track, c, size)
             last[c] = frame[c]
+        elif track[_BARRED, c] > 0:
+            codes[c] = _wait_for_calm(state, c)
         else:
             limit = _WILD_LEAD
-            if c < n_sensors:
+            if c < state.n_sensors:
                 if runner_up < 0:
-                    runner_up = _second_largest_step(sizes, usual, n_sensors)
-                limit = min(_WILD_SENSOR, _LONELY * runner_up)
-            if sizes[c] <= limit * usual[c] + _MOMENTUM * track[_STEP, c]:
-                track[_LEVEL, c] += frame[c] - last[c]
-                track[_STEP, c], last[c], stray[c] = sizes[c], frame[c], np.nan
+                    runner_up = _second_largest_step(state, sizes)
+                limit = min(_WILD_SENSOR, max(_SUSPECT, _LONELY * runner_up))
+            if size <= limit * usual[c] + _allowance(step, track[_STEP, c]):
+                track[_LEVEL, c] += step
+                track[_STEP, c], last[c], stray[c] = step, frame[c], np.nan
             elif abs(frame[c] - stray[c]) <= _SUSPECT * usual[c]:
                 last[c], stray[c] = frame[c], np.nan  # It has settled on a new offset.
             else:
-                codes[c], stray[c] = WILD, frame[c]
-            # Lasting noise must become usual, or the channel would be refused for ever.
-            usual[c] += rate * min(sizes[c], max(limit, _SUSPECT) * usual[c])
+                codes[c], stray[c], track[_STEP, c] = WILD, frame[c], 0.0
+                if limit < _WILD_SENSOR:
+                    # Wild and alone twice in a moment: not a spike, but a sensor turning noisy.
+                    track[_BARRED, c] = 2 * state.frozen_after * (track[_WARY, c] > 0)
+                    track[_WARY, c] = state.stuck_after
+            usual[c] += state.rate * min(size, limit * usual[c])
 
 
 @kernel
-def _second_largest_step(sizes: Floats, usual: Floats, n_sensors: int) -> float:
-    if n_sensors < 4:
+def _prime(track: Floats, c: int, size: float) -> None:
+    """Start the usual step as a geometric mean, which one wild sample hardly moves."""
+    if size > 0:
+        track[_PRIMED, c] += 1
+        track[_LOG_SUM, c] += np.log(size)
+        if track[_PRIMED, c] >= _PRIMING_STEPS:
+            track[_USUAL, c] = 2 * np.exp(track[_LOG_SUM, c] / track[_PRIMED, c])
+
+
+@kernel
+def _wait_for_calm(state: Guard, c: int) -> int:
+    """Refuse a barred sensor until it has made some ordinary steps in a row."""
+    track, value = state.track, state.frame[c]
+    calm = abs(value - track[_STRAY, c]) <= _SUSPECT / 2 * track[_USUAL, c]
+    track[_BARRED, c] = track[_BARRED, c] - 1 if calm else 2 * state.frozen_after
+    track[_STRAY, c] = value
+    # Lasting noise must slowly become usual, or the sensor would be refused for ever.
+    track[_USUAL, c] *= 1 + state.rate
+    if track[_BARRED, c] > 0:
+        return WILD
+    if abs(value - track[_LAST, c]) <= _WILD_SENSOR * track[_USUAL, c]:
+        track[_LEVEL, c] += value - track[_LAST, c]
+    track[_LAST, c], track[_STEP, c], track[_STRAY, c] = value, 0.0, np.nan
+    return SOUND
+
+
+@kernel
+def _second_largest_step(state: Guard, sizes: Floats) -> float:
+    """Among the sensors that are not barred, in units of their usual steps."""
+    if state.n_sensors < 4:
         return np.inf
-    first = second = 0.0
-    for c in range(n_sensors):
-        ratio = sizes[c] / usual[c] if usual[c] > 0 else 0.0
-        if ratio > second:
-            first, second = max(first, ratio), min(first, ratio)
+    track, first, second = state.track, 0.0, 0.0
+    for c in range(state.n_sensors):
+        if track[_USUAL, c] > 0 and track[_BARRED, c] == 0:
+            size = sizes[c] if sizes[c] >= 0 else abs(state.frame[c] - track[_LAST, c])
+            if size / track[_USUAL, c] > second:
+                ratio = size / track[_USUAL, c]
+                first, second = max(first, ratio), min(first, ratio)
     return second

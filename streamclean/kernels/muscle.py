@@ -18,6 +18,7 @@ _FILTER_DELAY = 0.02  # s
 # A rise must last to be muscle: briefly if it is far above the spikes that heartbeats make in the
 # score, else for longer than a QRS complex does.
 _BRIEFLY, _LONGER_THAN_QRS, _OVER_SPIKES = 0.025, 0.13, 2.0  # s, s, ratio
+_SPIKE_TAIL = 0.25  # of their height; filters ring below this
 _ANTICIPATION = 0.4
 _RELEASE = 0.75  # of the threshold; a score that hovers near it gives one span, not many
 _SETTLING, _SETTLING_PER_HOP = 0.6, 8.0  # s that a notch rings after damage; hops per damaged hop
@@ -73,7 +74,7 @@ def fit_baseline(levels: Floats, recent: Floats, good: Bools) -> Baseline:
     # side, where muscle never is, shows by how much: independent channels give about 0.5.
     spread = max(1.0, 1.6 * (middle - low))
     scale, centre = float(1 / np.sqrt(good.sum()) / spread), float(middle / spread)
-    spikes = float(by_hop[int(0.99 * len(recent))] / spread - centre)
+    spikes = float(by_hop[int(0.994 * len(recent))] / spread - centre)
     return Baseline(gains, shift, scale, centre, spikes)
 
 
@@ -181,14 +182,15 @@ def _follow_span(state: MuscleScorer, spikes: float, score: float, now: int, row
     scalars, quick = state.scalars, state.scalars[_QUICK]
     delay = int(_FILTER_DELAY * state.sfreq)
     if scalars[_ACTIVE]:
-        if score > _RELEASE * state.threshold:
+        calm_for = (now - scalars[_LOUD_AT]) / state.sfreq
+        if min(score, quick) > _RELEASE * state.threshold:
             scalars[_LOUD_AT] = now
-        elif now - scalars[_LOUD_AT] >= state.min_length_good * state.sfreq:
+        elif calm_for >= state.min_length_good and score < _RELEASE * state.threshold:
             row[0], row[1], row[2] = END, int(scalars[_LOUD_AT]) - delay + 1, now
             scalars[_ACTIVE], scalars[_RISEN_AT] = 0, -1
             return 1
         return 0
-    if quick < 0.5 * state.threshold:
+    if quick < max(0.5 * state.threshold, _SPIKE_TAIL * spikes):
         scalars[_RISEN_AT] = -1
         return 0
     if scalars[_RISEN_AT] < 0:

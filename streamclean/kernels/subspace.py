@@ -68,7 +68,7 @@ def shrunk_precision(covariance: Floats, n_samples: float) -> Floats:
     The channels must have a variance of about 1. Shrinking also makes rank-deficient data safe.
     """
     shrinkage = min(0.5, _SHRINKAGE + _SHRINKAGE_PER_RATIO * len(covariance) / max(n_samples, 1.0))
-    shrunk = (1 - shrinkage) * covariance
+    shrunk: Floats = (1 - shrinkage) * covariance
     shrunk[np.diag_indices_from(shrunk)] += shrinkage
     return np.linalg.inv(shrunk)
 

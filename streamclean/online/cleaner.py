@@ -180,4 +180,5 @@ class Cleaner:
 
 def _check_type(name: str, value: object, expected: type) -> None:
     if not isinstance(value, expected):
-        raise InputError(f"{name} is a {type(value).__name__}; expected a {expected.__name__}.")
+        wanted = f"{expected.__module__.partition('.')[0]}.{expected.__name__}"
+        raise InputError(f"{name} is a {type(value).__name__}; expected {wanted}.")

@@ -19,6 +19,7 @@ _EVENTS_OVER_PROFILE = {"heartbeat": 30, "blink": 8}  # before they replace a pr
 _RECENT_EVENTS = {"heartbeat": 12, "blink": 5}  # in which a moved pattern is noticed
 _LEAST_BACKGROUND, _PROFILE_BACKGROUND = 2.0, 30.0  # s
 _LEAST_SHARE = 0.2  # of the data, for a sensor that has been missing to be read again
+_OUTLYING_SOURCE = 4.0  # standard deviations
 _OUTLYING_POWER = 8.0  # of a frame, over the usual
 
 
@@ -72,10 +73,11 @@ class Learner:
         self._powers: dict[str, deque[float]] = {name: deque(maxlen=21) for name in group.types}
         self._scales = np.ones(n)  # bring the types to one size
         self._stored = {kind: np.empty((0, n)) for kind in lengths}  # from a profile
+        self._source_meters = np.empty((0, n))  # W, scaled to unit variance without artifacts
         self._courses: dict[str, Floats] = {}
         self.patterns = dict(self._stored)
         self.weighed: set[str] = set()  # artifacts whose patterns have been decided at least once
-        self.has_news = False
+        self._new_events = False
 
     def start_from(self, profile: Profile) -> None:
         """Take a profile's patterns and background until the data have given their own."""
@@ -103,6 +105,8 @@ class Learner:
                 usual = sorted(self._powers[name])[len(self._powers[name]) // 2] + 1e-100
                 self._scales[span] = usual**-0.5
                 calm = calm & (powers < _OUTLYING_POWER * usual)
+        # Artifacts that were not detected still show in their own sources.
+        calm = calm & (np.abs(frames @ self._source_meters.T) < _OUTLYING_SOURCE).all(axis=1)
         if calm.any():
             self._background.add(frames[calm], trusted)
 
@@ -116,7 +120,15 @@ class Learner:
         average.add(Epoch(frames, trusted, weight, time, float(size)))
         if kind in self._courses:
             average.restart_if_moved(self._courses[kind], self._scales)
-        self.has_news |= average.count >= FEWEST_EVENTS[kind]
+        self._new_events |= average.count >= FEWEST_EVENTS[kind]
+
+    def doubt_background(self) -> None:
+        """Start the background afresh: it holds artifacts that could not be detected before."""
+        self._background.discount()
+
+    def has_news(self) -> bool:
+        """Whether solving again could give a better projector."""
+        return self._new_events and self._background.n_frames >= _LEAST_BACKGROUND * self._rate
 
     def is_overdue(self) -> bool:
         """Whether an artifact has enough events for a first pattern and has not been weighed."""
@@ -128,9 +140,9 @@ class Learner:
     def solve(self, good: Bools, trusted: Bools) -> Solution | None:
         """The projector that cleans the `good` sensors and reads only the `trusted` ones."""
         covariance, n_frames = self._background.estimate()
-        if n_frames.max() < _LEAST_BACKGROUND * self._rate:
+        if not n_frames.any():
             return None
-        self.has_news = False
+        self._new_events = False
         estimates = {
             kind: average.estimate()
             for kind, average in self._averages.items()
@@ -171,7 +183,11 @@ class Learner:
         if not kinds:
             return None
         metric = precision if self._settings.projector == "weighted" else np.eye(len(read))
-        return self._in_si_units(kinds, patterns * (good & known), read, scales, metric)
+        solution = self._in_si_units(kinds, patterns * (good & known), read, scales, metric)
+        weights = solution.weights[:, read] / scales
+        spreads = np.sqrt(np.sum(weights @ covariance * weights, axis=1))
+        self._source_meters = solution.weights / np.maximum(spreads, 1e-100)[:, np.newaxis]
+        return solution
 
     def _choose_courses(
         self, kind: str, precision: Floats, average: Floats, noise: Floats, others: Floats

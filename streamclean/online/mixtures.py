@@ -15,7 +15,7 @@ from streamclean.online.roles import Columns
 
 _SILENCE = {"heartbeat": 8.0, "blink": 30.0}  # s without an event, after which leads are doubted
 _FIRST_SEARCH, _LONGEST_INTERVAL, _REFRESH = 5.0, 10.0, 30.0  # s
-_N_COMPONENTS = {"heartbeat": 20, "blink": 8}
+_MEG_COMPONENTS, _EEG_COMPONENTS = 20, 8  # searched; in EEG, blinks are always among the largest
 _BLINK_BAND = 10.0  # Hz
 _CLEARLY_BETTER = 1.3  # the merit of a new mixture over that of the one in use
 _LEAST_SECONDS = 4.0  # of undisturbed data
@@ -74,7 +74,8 @@ class Mixtures:
                 sizes = np.abs(frames[::8, sensors]).mean(axis=0)
                 scales[sensors] = used[sensors] / (lower_median(sizes[used[sensors]]) + 1e-100)
         present = describe_source(frames, self.weights[kind], rate)
-        for source in skewed_sources(frames * scales, rate, _N_COMPONENTS[kind]):
+        n_components = _EEG_COMPONENTS if span == self._columns.span("eeg") else _MEG_COMPONENTS
+        for source in skewed_sources(frames * scales, rate, n_components):
             if present is not None and source.merit() < _CLEARLY_BETTER * present.merit():
                 return
             pattern = source.pattern / np.where(used, scales, np.inf)

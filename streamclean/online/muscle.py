@@ -18,7 +18,7 @@ from streamclean.online.results import Event, Stage
 from streamclean.online.roles import Columns
 from streamclean.online.settings import Settings
 
-_NOTCH_WIDTH, _NOTCH_REACH = 3.0, 25.0  # Hz; harmonics farther from the band need no notch
+_NOTCH_WIDTH, _NOTCH_REACH = 3.0, 70.0  # Hz; harmonics farther from the band need no notch
 _BLOCKS_PER_TICK = 4
 _SETTLED, _FIRST_BASELINE, _SPIKE_SPAN, _BASELINE_SPAN = 1.0, 2.5, 3.0, 60.0  # s
 _LONGEST_CLENCH = 180.0  # s; an alarm that lasts longer is a change in the recording

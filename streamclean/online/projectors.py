@@ -48,6 +48,7 @@ class Projectors:
         groups = sensor_groups(columns, settings) if kinds else []
         self.learners = [Learner(group, pace, lengths, settings) for group in groups]
         self._events: list[tuple[str, int]] = []
+        self._unseen = set(kinds)  # artifacts that may have been missed so far
         self._solved_at = [0] * len(groups)
         self._solved_for = [b""] * len(groups)
         self.solutions: list[Solution | None] = [None] * len(groups)
@@ -55,6 +56,7 @@ class Projectors:
 
     def start_from(self, profile: Profile, sensors: SensorState) -> None:
         """Have the profile's projector in force from the first sample."""
+        self._unseen = set()
         for i, learner in enumerate(self.learners):
             learner.start_from(profile)
             self._solve(i, sensors, 0)
@@ -87,6 +89,11 @@ class Projectors:
     def _learn_events(self, tick: Tick, history: History, horizon: int, trusted: Bools) -> None:
         step = self._pace.step
         self._events += [(e.kind, e.sample // step) for e in tick.events if e.kind in self._windows]
+        for event in tick.events:
+            if event.kind in self._unseen:
+                self._unseen.remove(event.kind)
+                for learner in self.learners if event.channel is None else []:
+                    learner.doubt_background()
         events, self._events = self._events, []
         for kind, position in events:
             start, stop = position + self._windows[kind][0], position + self._windows[kind][1] + 1
@@ -108,7 +115,7 @@ class Projectors:
         # New events matter less and less, and large arrays take long to solve.
         interval = min(now / 8, _LONGEST_INTERVAL * self._pace.sfreq)
         interval *= max(1, (learner.group.span.stop - learner.group.span.start) / 400)
-        return learner.has_news and (learner.is_overdue() or now - self._solved_at[i] >= interval)
+        return learner.has_news() and (learner.is_overdue() or now - self._solved_at[i] >= interval)
 
     def _solve(self, i: int, sensors: SensorState, now: int) -> None:
         span = self.learners[i].group.span

@@ -73,7 +73,7 @@ class SensorChecks:
         non_finite[:] = shares[sensor_scores.N_NON_FINITE] / _MOST_DAMAGED
         noisy[:] = shares[sensor_scores.N_WILD] / _MOST_DAMAGED
         stuck = shares[sensor_scores.N_STUCK]
-        working = good & (stuck < _MOST_DAMAGED) & (non_finite < 1)
+        working = good & (stuck < _MOST_DAMAGED) & (non_finite < 1) & (noisy < 1)
         amplitudes = np.abs(window.band).mean(axis=0)
         for ch_type, span in self._spans.items():
             alive = working[span]
@@ -83,7 +83,8 @@ class SensorChecks:
                 continue
             quiet = _QUIETEST * lower_median(amplitudes[span][alive], 0.25)
             faint = quiet / np.maximum(amplitudes[span], 0.01 * quiet + 1e-300)
-            flat[span] = np.where(railed[span] >= 1, 0, np.maximum(flat[span], faint))
+            held = np.maximum(railed[span], noisy[span]) >= 1  # The guard has silenced these.
+            flat[span] = np.where(held, 0, np.maximum(flat[span], faint))
             roughness = self._roughness(window, span, alive)
             noisy[span] = np.maximum(noisy[span], roughness / self._limit)
             if not window.muscle and (ch_type == "eeg" or not self._maxwell):

@@ -36,7 +36,7 @@ def first_state(columns: Columns) -> SensorState:
     good = ~columns.marked[: columns.n_sensors]
     marked = np.flatnonzero(~good).tolist()
     reasons, onsets = dict.fromkeys(marked, "marked"), dict.fromkeys(marked, 0)
-    return SensorState(reasons, onsets, good, good, 1.0 * ~good, np.zeros(len(good)))
+    return SensorState(reasons, onsets, good, good, (~good).astype(float), np.zeros(len(good)))
 
 
 class SensorWatch:

@@ -4,12 +4,13 @@ import math
 import os
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any
 
 from streamclean.errors import InputError
 
 
-class Option(NamedTuple):
+@dataclass(frozen=True)
+class Option:
     """How one setting is checked and explained; found under `metadata["option"]` of its field."""
 
     help: str

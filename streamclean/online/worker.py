@@ -4,9 +4,9 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -22,24 +22,34 @@ class _OneBlasThread:
     """
 
     def __init__(self) -> None:
-        self._libraries = ThreadpoolController()
+        self._libraries = ThreadpoolController().select(user_api="blas").lib_controllers
         self._lock = threading.Lock()
         self._n_users = 0
-        self._limit: Any = None
+        self._users_counts: list[int] = []
 
     @contextmanager
     def held(self) -> Iterator[None]:
         with self._lock:
             if not self._n_users:
-                self._limit = self._libraries.limit(limits=1, user_api="blas")
+                self._users_counts = [library.num_threads for library in self._libraries]
             self._n_users += 1
+            self._set([1] * len(self._libraries))  # Some libraries count for each thread.
         try:
             yield
         finally:
             with self._lock:
                 self._n_users -= 1
                 if not self._n_users:
-                    self._limit.restore_original_limits()
+                    self._set(self._users_counts)
+
+    def _set(self, counts: list[int]) -> None:
+        for library, count in zip(self._libraries, counts, strict=True):
+            if library.num_threads != count:
+                # Recent threadpoolctl ignores every thread but the one that first set a limit.
+                release = getattr(library, "clear_controlling_thread", lambda force: None)
+                release(force=True)
+                library.set_num_threads(count)
+                release(force=True)
 
 
 @cache
@@ -47,7 +57,7 @@ def _blas() -> _OneBlasThread:
     return _OneBlasThread()
 
 
-def one_blas_thread() -> Any:
+def one_blas_thread() -> AbstractContextManager[None]:
     """A context in which linear algebra gives the same bits whatever the number of cores."""
     return _blas().held()
 

@@ -24,6 +24,7 @@ def monitor_child(name: str, port: int | None, open_browser: bool) -> Iterator[N
         stderr=subprocess.STDOUT,
         text=True,
         errors="replace",
+        start_new_session=True,  # Ctrl-C is for us; we then end the child.
     ) as child:
         # A browser that it opens inherits the pipe, so the reader gets a handle of its own.
         lines, child.stdout = child.stdout, None

@@ -65,18 +65,20 @@ def command(
         from streamclean.lsl.live import LiveCleaner
 
         live = LiveCleaner(settings=settings, profile=profiles.read(), **vars(overrides), **choices)
+        is_frozen = False
         with ExitStack() as children, live:
-            while not (terminal.interrupted or live.wait_until_connected(REFRESH_SECONDS)):
-                terminal.show("waiting")
-                if live.output_name:
-                    break
-            if monitor and live.output_name and not terminal.interrupted:
-                children.enter_context(monitor_child(live.output_name, port, open_browser=False))
-            # The collector would otherwise stop the samples to go through all of MNE and Numba.
-            gc.freeze()
-            while not (terminal.interrupted or live.wait(REFRESH_SECONDS)):
+            while not terminal.interrupted:
+                if monitor and (
+                    name := live.output_name or choices["output_name"] or choices["name"]
+                ):
+                    children.enter_context(monitor_child(name, port, open_browser=False))
+                    monitor = False
                 status = live.status()
+                if status.cleaning and not is_frozen:
+                    is_frozen = True
+                    gc.freeze()  # Or the collector would halt the samples to go through all of MNE.
                 terminal.show(status.state, status_details(status))
+                live.wait(REFRESH_SECONDS)
         _finish(live, profiles, terminal)
 
 

@@ -16,9 +16,12 @@ from streamclean.lsl.outlet import Outlet, close_outlets
 from streamclean.lsl.pipeline import Pipeline, output_format
 from streamclean.lsl.quality import QUALITY_RATE, LiveStatus, QualityEncoder, QualityLayout
 from streamclean.online.cleaner import Cleaner
+from streamclean.online.electrodes import electrode_directions
+from streamclean.online.geometry import USUAL_CENTRE
 from streamclean.online.settings import Settings
 
 _LINGER_SECONDS = 0.2
+_HEAD_RADIUS = 0.09  # m
 
 
 class Outputs:
@@ -114,8 +117,13 @@ def _relabelled(desc: Element, names: list[str]) -> Element:
 
 
 def _quality_layout(header: Header, cleaner: Cleaner) -> QualityLayout:
-    sensors = set(cleaner.sensors)
+    sensors, names = set(cleaner.sensors), cleaner.info["ch_names"]
     places = {ch["ch_name"]: ch["loc"][:3] for ch in cleaner.info["chs"]}
+    if len(eeg := np.flatnonzero([role == "eeg" for role in cleaner.roles.values()])):
+        directions, origin = electrode_directions(cleaner.info, eeg, cleaner.settings.montage)
+        if origin != "the data":  # Most headsets send labels only.
+            on_head = np.add(USUAL_CENTRE, _HEAD_RADIUS * directions)
+            places |= {names[pick]: place for pick, place in zip(eeg, on_head, strict=True)}
     return QualityLayout(
         {key: getattr(header, key) for key in ("name", "type", "source_id", "host")},
         float(cleaner.info["sfreq"]),

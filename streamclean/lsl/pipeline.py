@@ -1,5 +1,8 @@
 """A `Cleaner` fitted to a stream: its units on the way in and out, and its first second."""
 
+from dataclasses import replace
+from xml.etree.ElementTree import Element
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -40,6 +43,7 @@ class Pipeline:
         self.cleaner: Cleaner | None = None
         self.refusal: InputError | None = None  # of the header alone; the samples may lift it
         self.is_settled = False
+        self.notes: tuple[str, ...] = ()  # what was assumed, once it is settled
         self._overrides, self._settings, self._profile = overrides, settings, profile
         self._is_double = output_format(header.format) == "double64"
         self._kept: list[tuple[Floats, Floats]] = []
@@ -62,11 +66,11 @@ class Pipeline:
             return self._publish(frames, stamps, offset, outlet)
         self._kept.append((frames.copy(), stamps + offset))
         self._n_kept += len(stamps)
-        if self._n_kept >= probe_length(self.sfreq):
-            return self.settle(outlet, n_unsent=len(stamps))
-        if not self._holds_back:
-            self._early_events += self._publish(frames, stamps, offset, outlet)
-        return []
+        n_missing = probe_length(self.sfreq) - self._n_kept
+        if self._holds_back or n_missing < 0:
+            return self.settle(outlet, n_unsent=len(stamps)) if n_missing <= 0 else []
+        self._early_events += self._publish(frames, stamps, offset, outlet)
+        return self.settle(outlet) if n_missing == 0 else []
 
     def settle(self, outlet: Outlet, n_unsent: int = 0) -> list[Event]:
         """Decide on the samples so far, publish those that are held, and give their events."""
@@ -74,11 +78,13 @@ class Pipeline:
             return []
         frames, stamps = (np.concatenate(parts) for parts in zip(*self._kept, strict=True))
         n_sent = 0 if self._holds_back else len(stamps) - n_unsent
-        layout = interpret(self.header, self._overrides, frames)
-        if self.layout is None or not _same(self.layout, layout):
-            self._build(layout)
-            self._early_events = self._process((frames[:n_sent] * layout.scales).T).events
-        self.layout, self.refusal, self.is_settled, self._kept = layout, None, True, []
+        # The geometry is slow to read, and has no bearing on types and units.
+        bare = replace(self.header, desc=Element("desc"))
+        probed = interpret(bare, self._overrides, frames)
+        if self.layout is None or not _same(self.layout, probed):
+            self._build(interpret(self.header, self._overrides, frames))
+            self._early_events = self._process((frames[:n_sent] * probed.scales).T).events
+        self.notes, self.refusal, self.is_settled, self._kept = probed.notes, None, True, []
         return self._early_events + self._publish(frames[n_sent:], stamps[n_sent:], 0.0, outlet)
 
     def close(self) -> None:

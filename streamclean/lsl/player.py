@@ -3,6 +3,7 @@
 import math
 import os
 import threading
+import time
 from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
@@ -115,8 +116,10 @@ class Player(Background):
             stop = self.n_sent + len(frames)
             # Each time is counted from the start, so that late chunks do not add up to a drift.
             due = start + (stop - 1) / (self.sfreq * self._speed)
-            if self._stopping.wait(max(due - pylsl.local_clock(), 0)):
+            # `sleep` is the more exact of the two, by far on Windows; `wait` can be interrupted.
+            if self._stopping.wait(due - pylsl.local_clock() - 0.05):
                 return
+            time.sleep(max(due - pylsl.local_clock(), 0))
             self._outlets[0].push(frames, start + np.arange(self.n_sent, stop) / self.sfreq)
             self.n_sent = stop
             while markers and markers[0][0] <= stop:

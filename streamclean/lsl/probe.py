@@ -1,4 +1,4 @@
-"""A first look at a stream, for `inspect`."""
+"""A first look at a stream: its header, within limits, and its first second."""
 
 import time
 
@@ -11,11 +11,18 @@ from streamclean.errors import InputError
 from streamclean.lsl.discovery import Stream
 from streamclean.lsl.inlet import Inlet, SourceLost
 
+MAX_VALUES_PER_SECOND = 10_000_000  # 256 channels at 16 kHz are 4.2 million
+
 
 def connect(stream: Stream) -> tuple[Inlet, Header]:
     """An inlet that is not yet open, and its header. Raises `SourceLost` or `InputError`."""
     # liblsl sets memory aside by these numbers, so they are checked first.
     check_size(f"Stream {stream.name!r}", stream.n_channels, stream.sfreq)
+    if stream.n_channels * stream.sfreq > MAX_VALUES_PER_SECOND:
+        raise InputError(
+            f"{stream} sends more than {MAX_VALUES_PER_SECOND} values a second; "
+            "lower its rate or its number of channels."
+        )
     inlet = Inlet(stream)
     try:
         return inlet, parse_header(inlet.xml)

@@ -117,7 +117,7 @@ class Reporter:
         is_new = pipeline.is_settled and not self._is_introduced
         if is_new:
             self._is_introduced = True
-            for note in pipeline.layout.notes:
+            for note in pipeline.notes:
                 self.notice(note)
         stages = tuple(cleaner.stages)
         for stage in stages:

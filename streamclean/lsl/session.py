@@ -55,7 +55,7 @@ class Session:
         self._reporter: Reporter | None = None
         self._source: Stream | None = None
         self._heard = 0.0  # when the last samples came
-        self._is_lost = False
+        self._is_lost = self._was_lost = self._said_silent = False
         self._lag = self._report_due = 0.0
 
     def run(self, on_connect: Callable[[], None]) -> None:
@@ -94,7 +94,7 @@ class Session:
             self._search.shun(stream)
             self._lose("closed")
         except InputError as error:
-            if self._reporter is None or (not self.status.n_samples and not self._is_lost):
+            if not (self._reporter and self._was_lost):
                 raise
             # An experiment is under way: wait for the source to be put right.
             self._search.shun(stream, math.inf)
@@ -107,8 +107,12 @@ class Session:
         if old and outputs and reporter and _same_channels(old.header, header):
             self._source = stream
             return old, outputs, reporter
-        pipeline = Pipeline(header, self._overrides, self._settings, self._profile)
+        # A profile was meant for the source as it was. Frozen, it is all there is to clean with.
+        profile = self._profile if old is None or self._settings.freeze else None
+        pipeline = Pipeline(header, self._overrides, self._settings, profile)
         if old and outputs and reporter:
+            if pipeline.refusal and all(channel.label for channel in header.channels):
+                raise pipeline.refusal  # Samples will not lift it, so keep what was learned.
             self._flush()
             old.close()
             message = (
@@ -184,12 +188,15 @@ class Session:
             raise pipeline.refusal
         if pipeline.is_holding:
             self._flush()
+        if not self._heard and not self._said_silent:
+            self._said_silent = True
+            logger.info("Connected, but the source sends no samples yet.")
         self._lose("stalled")
         return self._search.successor(stream, is_connected=True) is not None
 
     def _lose(self, reason: str) -> None:
         if self._reporter and self._heard and not self._is_lost:
-            self._is_lost = True
+            self._is_lost = self._was_lost = True
             self._reporter.check_gaps(final=True)
             self._reporter.announce("source_lost", reason=reason)
             logger.warning(f"Source lost: it has {reason}. Waiting for it to come back.")

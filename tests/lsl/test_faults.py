@@ -13,7 +13,7 @@ import psutil
 import pylsl
 import pytest
 
-from streamclean import InputError, LiveCleaner
+from streamclean import Cleaner, InputError, LiveCleaner, Settings
 from streamclean.lsl import buffers
 from streamclean.lsl.discovery import Wanted, find_source
 from streamclean.lsl.inlet import Inlet, SourceLost
@@ -106,6 +106,27 @@ def test_the_old_projector_never_meets_other_channels_or_another_rate(stream_nam
     assert client.info.get_channel_labels() == raw.ch_names[::order]
     assert client.info.nominal_srate() == sfreq
     assert client.info.source_id() != run.clean.info.source_id()
+
+
+@pytest.mark.parametrize("freeze", [False, True])
+def test_a_profile_is_not_carried_over_to_other_channels(stream_name, freeze):
+    raw = participant()
+    with Cleaner(raw.info) as cleaner:
+        cleaner.process(raw.get_data())
+    sent, amplifier = microvolts(raw)[:300], Amplifier(stream_name, raw.ch_names)
+    with cleaning(amplifier, Settings(freeze=freeze), cleaner.profile()) as run:
+        amplifier.send(sent)
+        assert not np.array_equal(run.clean.receive(300)[0], sent)
+        amplifier.close()
+        amplifier = Amplifier(stream_name, raw.ch_names[:8])
+        if freeze:
+            assert "Still waiting" in run.events.first("notice")["message"]
+        else:
+            until(amplifier.outlet.have_consumers)
+            client = Client(f"{stream_name}-clean")
+            amplifier.send(sent[:, :8])
+            np.testing.assert_array_equal(client.receive(300)[0], sent[:, :8])
+    assert bool(run.live.cleaner.projs) == freeze
 
 
 def test_a_source_that_returns_unusable_is_waited_out(stream_name):
@@ -251,6 +272,7 @@ def test_fifty_starts_and_stops_leave_no_thread_behind(stream_name):
     [
         (5000, 1.0, 0, "5000 channels"),
         (1, 200_000.0, 0, "200000 Hz"),
+        (1001, 10_000.0, 0, "values a second"),
         (1, 250.0, 100, "nested"),
         (4, 0.0, 0, "--sfreq"),
     ],

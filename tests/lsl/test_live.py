@@ -97,6 +97,7 @@ def test_a_late_client_learns_everything_from_the_quality_stream(stream_name):
     assert client.info.nominal_srate() == 10
     assert client.layout.source["name"] == stream_name
     assert client.layout.stages == tuple(run.live.cleaner.stages)
+    assert client.layout.positions["C3"][0] < -0.04 < 0.04 < client.layout.positions["C4"][0]
     assert late.bads == {"C3": ("flat", pytest.approx(10, abs=1.5))}
     assert late.values["pulse"] == pytest.approx(68, abs=8)
     assert late.values["blink_rate"] > 5

@@ -1,0 +1,115 @@
+"""From source to client through `streamclean run`, beside two relays; and how fast it starts."""
+
+import os
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import mne
+import numpy as np
+import psutil
+import pylsl
+
+from benchmarks.streams import PATIENCE, client, running, source
+from benchmarks.tables import print_table
+from streamclean import simulate
+from streamclean.lsl.config import use_loopback
+
+SECONDS = 30
+CHUNK = 10  # samples, at 1 kHz
+ROUTES = {  # the command, and the suffix of the stream that it publishes
+    "pylsl relay that does nothing": (("benchmarks.relays", "pylsl"), "relay"),
+    "streamclean run": (("streamclean", "run"), "clean"),
+    "mne-lsl StreamLSL, band-pass": (("benchmarks.relays", "mne-lsl"), "relay"),
+}
+
+
+def eeg_64() -> mne.io.BaseRaw:
+    """62 electrodes and the two leads: the simulated cap, and mixtures of its neighbours."""
+    raw = simulate("eeg", SECONDS, 1000.0)
+    cap = raw.get_data("eeg")
+    between = (cap[:30] + cap[1:31]) / 2 + np.random.default_rng(0).normal(0, 1e-6, cap[:30].shape)
+    info = mne.create_info([f"E{number}" for number in range(30)], 1000.0, "eeg")
+    return raw.add_channels([mne.io.RawArray(between, info)], force_update_info=True)
+
+
+def measure(raw: mne.io.BaseRaw, unit: str, scale: float) -> list[list[object]]:
+    """The routes take turns within each chunk's 10 ms, so that all meet the same machine."""
+    frames = raw.get_data().T / scale
+    names = [f"latency-{os.getpid()}-{len(raw.ch_names)}-{turn}" for turn in range(len(ROUTES))]
+    outlets = [source(name, raw.info, name, unit) for name in names]
+    with ExitStack() as stack:
+        processes, inlets = [], []
+        for name, (command, suffix) in zip(names, ROUTES.values(), strict=True):
+            processes.append(psutil.Process(stack.enter_context(running(*command, name)).pid))
+            inlets.append(client(f"{name}-{suffix}"))
+        time.sleep(2)  # for each route to subscribe to its source
+        for process in processes:
+            process.cpu_percent()
+        waits = np.empty((len(frames) // CHUNK, len(ROUTES)))
+        start = pylsl.local_clock()
+        for index, turn in np.ndindex(waits.shape):
+            due = start + (index + turn / len(ROUTES)) * CHUNK / 1000
+            chunk, stamps = frames[index * CHUNK :][:CHUNK], due + np.arange(CHUNK) / 1000
+            time.sleep(max(due - pylsl.local_clock(), 0))
+            pushed = pylsl.local_clock()
+            outlets[turn].push(chunk, stamps)
+            if len(inlets[turn].pull_chunk(10.0, CHUNK)[1]) < CHUNK:
+                raise RuntimeError(f"A chunk did not come back from {list(ROUTES)[turn]}.")
+            waits[index, turn] = 1000 * (pylsl.local_clock() - pushed)
+        loads = [(p.cpu_percent(), p.memory_info().rss / 1e6) for p in processes]
+    figures = np.percentile(waits, [50, 99, 100], axis=0).T
+    return [
+        [route, *ours, ours[0] / figures[0, 0], *load]
+        for route, ours, load in zip(ROUTES, figures, loads, strict=True)
+    ]
+
+
+def seconds_to_exit(*arguments: str) -> float:
+    times = []
+    for _ in range(5):
+        start = time.perf_counter()
+        subprocess.run([sys.executable, *arguments], stdout=subprocess.DEVNULL, check=True)
+        times.append(time.perf_counter() - start)
+    return float(np.median(times))
+
+
+def seconds_to_first_sample(raw: mne.io.BaseRaw, route: str) -> float:
+    name, (command, suffix) = f"start-{os.getpid()}-{time.monotonic_ns()}", ROUTES[route]
+    outlet, frames = source(name, raw.info, name), raw.get_data(stop=1000).T
+    start = time.perf_counter()
+    with running(*command, name):
+        inlet = client(f"{name}-{suffix}")
+        for sample in range(int(PATIENCE * 1000)):
+            outlet.push(frames[sample % 1000], [pylsl.local_clock()])
+            if len(inlet.pull_chunk(0.001, 1)[1]):
+                break
+        return time.perf_counter() - start
+
+
+def main() -> None:
+    use_loopback()
+    mne.set_log_level("WARNING")
+    eeg, meg = eeg_64(), simulate("meg", SECONDS)
+    columns = ["Route", "Median, ms", "99 %, ms", "Worst, ms", "Median / relay", "CPU, %", "MB"]
+    for raw, unit, scale in ((eeg, "microvolts", 1e-6), (meg, "0", 1.0)):
+        title = f"Source to client: {len(raw.ch_names)} channels at 1 kHz in 10 ms chunks"
+        print_table(title, columns, measure(raw, unit, scale))
+    print_table(
+        "From the command to the first sample at a client, once compiled, s",
+        ["Route", "64 EEG channels", "306 MEG sensors"],
+        [[route, *(seconds_to_first_sample(raw, route) for raw in (eeg, meg))] for route in ROUTES],
+    )
+    print_table(
+        "Start and exit",
+        ["Command", "Seconds"],
+        [
+            ["python -c pass", seconds_to_exit("-c", "pass")],
+            ["streamclean --help", seconds_to_exit("-m", "streamclean", "--help")],
+        ],
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -2,6 +2,8 @@
 
 import click
 
+from streamclean.cli.terminal import local_option
+
 
 @click.command("monitor")
 @click.argument("name")
@@ -18,7 +20,7 @@ import click
     show_default=True,
     help="Address to serve on. 0.0.0.0 shows the signals to anyone on the network.",
 )
-@click.option("--local", is_flag=True, help="Look for streams on this machine only.")
+@local_option
 @click.option("--open", "open_browser", is_flag=True, help="Open the page in a browser.")
 @click.option("--exit-with-stdin", is_flag=True, hidden=True)
 def command(

@@ -158,8 +158,9 @@ class Session:
             detail = "changed before the monitor joined; the cleaner printed why"
         if name == "projector" and active:
             ranks = {kind: self.quality.values[f"rank_{kind}"] for kind in SENSOR_TYPES}
-            removed = ", ".join(f"{rank:g} {kind}" for kind, rank in ranks.items() if rank)
-            detail += f"; patterns: {removed or 'none yet'}"
+            ranks = {kind: rank for kind, rank in ranks.items() if rank}
+            texts = [f"{r:g} ({kind})" if len(ranks) > 1 else f"{r:g}" for kind, r in ranks.items()]
+            detail += f"; rank {', '.join(texts)}" if ranks else "; nothing to remove yet"
         return {"name": name, "active": active, "detail": detail}
 
     def _place(self, kind: str, sample: int) -> None:

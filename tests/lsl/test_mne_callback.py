@@ -22,7 +22,7 @@ def test_a_stream_s_buffer_holds_what_the_cleaner_gives(raw, stream_name):
     settings = Settings(lowpass=40)
     player = Player(raw, stream_name, speed=30, loop=True)
     stream = StreamLSL(600, name=stream_name).connect(acquisition_delay=None, timeout=30)
-    with player, StreamCallback(stream.info, settings) as cleaning:
+    with StreamCallback(stream.info, settings) as cleaning, player:
         stream.add_callback(keep_input).add_callback(cleaning)
         while stream.n_new_samples < raw.n_times:  # bounded by the suite's time limit
             time.sleep(0.01)

@@ -49,8 +49,9 @@ export class SensorMap {
       }
       pen.fill();
       if (!labelled) continue;
-      const isUnder = (dot) => Math.abs(dot.x - x) < 1.5 * em && dot.y > y && dot.y - y < 2.1 * em;
-      const side = this.dots.some(isUnder) ? -1 : 1;
+      const isUnder = (dot) => Math.abs(dot.x - x) < 1.5 * em && dot.y > y && dot.y - y < 2.4 * em;
+      const isOver = (dot) => Math.abs(dot.x - x) < 2.5 * em && dot.y < y && y - dot.y < 4 * em;
+      const side = this.dots.some(isUnder) && !this.dots.some(isOver) ? -1 : 1;
       write(pen, shorten(name, letters), x, y + side * (radius + 0.65 * em));
     }
     const failed = this.dots.filter((dot) => dot.bad);

@@ -82,12 +82,14 @@ export class Traces {
     this.canvas.dataset.sample = Math.round(this.end * this.step);
   }
 
-  /** The usual swing of the good sensors, in rows at a gain of 1; NaN until there is enough. */
+  /** The usual swing, of the good sensors if any, in rows at a gain of 1; NaN at first. */
   swing() {
     const columns = this.view ? this.columns.filter(Boolean) : [];
     if (!this.view || columns.length < this.visible / 8) return NaN;
+    const isGood = (channel) => !isLead(channel) && !this.bads.has(channel.name);
+    const hasGood = this.view.channels.some(isGood);
     const swings = this.view.channels.map((channel, k) => {
-      if (isLead(channel) || this.bads.has(channel.name)) return NaN;
+      if (isLead(channel) || (hasGood && !isGood(channel))) return NaN;
       const low = quantile(columns.map((values) => values[4 * k + 2]), 0.15);
       const high = quantile(columns.map((values) => values[4 * k + 3]), 0.85);
       return ((high - low) * ROLES[channel.role].factor) / ROLES[channel.role].row;

@@ -32,6 +32,7 @@ _N_HEIGHTS = 9
 _SMOOTHED = 0.75  # what smoothing leaves of a short blink's height
 # Gaussian noise practically never reaches the first; the second is for bumps like the last blinks.
 _Z_UNEXPECTED, _Z_EXPECTED = 6.5, 4.0
+_Z_LIKELY = 2.7  # Such bumps are kept out of the noise, or constant blinking would pass for it.
 
 _CLOCK = np.dtype(
     [
@@ -70,6 +71,7 @@ _TRACK = np.dtype(
         ("usual_noise", "f8"),  # at its last blink
         ("up", _SIDE),
         ("down", _SIDE),
+        ("last_bump", "i8"),  # tick of the last likely blink
         ("last_blink", "i8"),  # tick
         ("place", "f8"),  # the same, in the trace and between ticks
         ("standing", "f8"),  # how clearly it saw the last blinks, against the other leads
@@ -94,7 +96,7 @@ def make_blink_detector(sfreq: float, floors: Floats) -> BlinkDetector:
     for name, seconds in [("width", 0.09), ("reach", 0.15), ("stride", 0.05)]:
         clock[name] = np.maximum(1, np.round(seconds * clock["rate"]))
     tracks["floor"] = floors
-    clock["last_seen"] = tracks["last_blink"] = NEVER
+    clock["last_seen"] = tracks["last_bump"] = tracks["last_blink"] = NEVER
     tracks["up"]["sign"], tracks["down"]["sign"] = 1.0, -1.0
     return BlinkDetector(clock, tracks)
 
@@ -134,9 +136,9 @@ def _follow_noise(clock: Record, track: Record) -> bool:
         total += track.trace[(now - k) & MASK]
     smooth[now & MASK] = total / clock.width
     settled = track.n_usable - clock.n_taps - clock.width
-    # The noise is taken late enough for blinks to be known and left out.
+    # The noise is taken late enough for likely blinks to be known and left out.
     middle = now - 4 * clock.reach
-    clear = middle - track.last_blink > 3 * clock.reach
+    clear = middle - track.last_bump > 3 * clock.reach
     if settled > 5 * clock.reach and clear and now % clock.stride == 0:
         feet = smooth[(middle - clock.reach) & MASK] + smooth[(middle + clock.reach) & MASK]
         track.noise[track.n_noise % _N_NOISE] = abs(smooth[middle & MASK] - feet / 2)
@@ -177,7 +179,7 @@ def _has_blink_shape(clock: Record, track: Record, side: Record) -> bool:
     smooth, trace, sign, top, rise = track.smooth, track.trace, side.sign, side.top, side.rise
     if rise <= 0.35 * side.fall or top - track.last_blink < _REFRACTORY * clock.rate:
         return False
-    if rise < 0.5 * (side.peak - _lowest(smooth, sign, top - 2 * clock.reach, top)):
+    if rise < 0.45 * (side.peak - _lowest(smooth, sign, top - 2 * clock.reach, top)):
         return False  # The crest of a slow wave.
     middle, gap = top - clock.width // 2, ticks(clock.rate, 0.02)
     highest = -_lowest(trace, -sign, middle - clock.reach, middle + clock.reach)
@@ -191,14 +193,14 @@ def _has_blink_shape(clock: Record, track: Record, side: Record) -> bool:
         n_body += depth < 0.6 * rise
     if steepest * 0.02 * clock.rate / gap > 0.65 * (highest - side.peak + rise):
         return False  # A jump.
-    if n_crest > 0.68 * n_body:
+    if n_crest > 0.75 * n_body:
         return False  # A glance away and back, whose top is flat.
     # The valley between two blinks only returns to the baseline.
     settled = track.n_usable - (clock.tick - top) - clock.n_taps - clock.width
     n = min(24, settled // clock.stride)
     for k in range(n):
         clock.scratch[k] = sign * smooth[(top - k * clock.stride) & MASK]
-    return side.peak - quantile(clock.scratch, n, 0.3 if side.votes > 0.5 else 0.5) > 0.6 * rise
+    return side.peak - quantile(clock.scratch, n, 0.3 if side.votes > 0.5 else 0.5) > 0.5 * rise
 
 
 @kernel
@@ -207,7 +209,10 @@ def _z_score(clock: Record, track: Record, height: float) -> float:
     # A short record of the noise may be too low by chance, and a long one may be out of date.
     n = min(track.n_noise, _N_NOISE)
     overall = (1 + 20 / n) * _noise(clock, track, n)
-    return height / max(overall, 0.6 * _noise(clock, track, min(n, _N_LATELY)), 0.01 * height)
+    lately = _noise(clock, track, min(n, _N_LATELY))
+    lately *= 1.5 if lately > 2.5 * overall else 0.6
+    between = 0.8 * _noise(clock, track, min(n, 4 * _N_LATELY))
+    return height / max(overall, between, lately, 0.01 * height)
 
 
 @kernel
@@ -221,11 +226,13 @@ def _noise(clock: Record, track: Record, n: int) -> float:
 @kernel
 def _weigh_bump(clock: Record, track: Record, side: Record, other: Record) -> float:
     """Learn from a well-shaped bump. Returns its z-score if it is a blink, else 0."""
-    if track.n_noise < 8 or side.rise < _SMOOTHED * track.floor:
+    if track.n_noise < _N_LATELY // 2 or side.rise < _SMOOTHED * track.floor:
         return 0.0
     height = (side.rise + side.fall) / 2
     z = _z_score(clock, track, height)
-    is_known = side.votes > 1.5
+    if z > _Z_LIKELY:
+        track.last_bump = side.top
+    is_known = side.votes > 1.5 and not _is_outvoted(side, other)
     is_small = is_known and height < 0.4 * side.typical
     is_huge = is_known and height > 4 * side.typical
     if z < (_Z_EXPECTED if is_known and not (is_small or is_huge) else _Z_UNEXPECTED):
@@ -241,13 +248,18 @@ def _weigh_bump(clock: Record, track: Record, side: Record, other: Record) -> fl
     for k in range(n):
         clock.scratch[k] = side.heights[k]
     side.typical = quantile(clock.scratch, n, 0.49)
-    is_outvoted = side.votes < other.votes * min(2.0, (other.typical / side.typical) ** 2)
-    if is_small or (is_huge and n > 4) or is_outvoted:
+    if is_small or (is_huge and n > 4) or _is_outvoted(side, other):
         return 0.0
     top, smooth = side.top, track.smooth
     turn = vertex(smooth[(top - 1) & MASK], smooth[top & MASK], smooth[(top + 1) & MASK])
     track.last_blink, track.place = top, top + turn - (clock.width - 1) / 2
     return z
+
+
+@kernel
+def _is_outvoted(side: Record, other: Record) -> bool:
+    """Blinks go the way of the larger bumps, unless those are much the rarer."""
+    return side.votes < other.votes * min(2.0, (other.typical / side.typical) ** 2)
 
 
 @kernel

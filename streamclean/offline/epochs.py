@@ -7,6 +7,7 @@ from numbers import Real
 import mne
 import numpy as np
 from joblib import Parallel, delayed
+from numpy.typing import NDArray
 
 from streamclean.errors import InputError
 from streamclean.kernels.jit import Bools, Floats, Ints
@@ -46,13 +47,14 @@ class Windows:
         self,
         raw: mne.io.BaseRaw,
         picks: Ints,
+        types: NDArray[np.str_],
         samples: Ints,
         lags: range,
         band: BandPass | None,
         n_jobs: int | None,
     ) -> None:
         self._names = np.array(raw.ch_names)[picks]
-        self._types = np.array(raw.get_channel_types(picks))
+        self._types = types
         self._length, starts = len(lags), samples + lags.start
         self.reasons = _misplaced(raw, starts, len(lags))
         # Only what the windows cover is kept, and once where they overlap.

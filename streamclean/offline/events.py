@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from numbers import Real
 from typing import Any, NamedTuple
 
 import mne
@@ -71,7 +72,8 @@ def find_ecg_events(
     """
     check_raw(raw)
     check_number("event_id", event_id, whole=True)
-    if qrs_threshold != "auto" and (isinstance(qrs_threshold, str) or not 0 <= qrs_threshold <= 1):
+    is_share = isinstance(qrs_threshold, Real) and 0 <= float(qrs_threshold) <= 1
+    if not (is_share or qrs_threshold == "auto"):
         raise InputError(f'qrs_threshold is {qrs_threshold!r}; expected "auto" or 0 to 1.')
     sfreq, first = raw.info["sfreq"], _first_sample(raw, tstart)
     band = BandPass(sfreq, {"l_freq": l_freq, "h_freq": h_freq}, filter_length)
@@ -201,8 +203,10 @@ def _search(
         found: Ints = np.empty((int(6 * len(frames) / sfreq) + 2, 3), np.int64)
         rows = found[: find(frames, usable, found), ::2] - (n_fed + padding, 0)
         n_fed += len(frames)
-        # A mirror makes a peak of any slope at the very end, and shows an early peak too soon.
-        rows[:, 0] = np.where(rows[:, 0] > -0.2 * sfreq, np.abs(rows[:, 0]), -1)
+        # A peak just after the start is hidden by its mirror image, which then stands for it.
+        rows[:, 0] = np.where(rows[:, 0] > -0.2 * sfreq, np.abs(rows[:, 0]), -signal.shape[1])
+        rows = rows[np.diff(rows[:, 0], append=np.inf) > 0.15 * sfreq]
+        # A mirror also makes a peak of any slope at the very ends.
         return rows[(rows[:, 0] > 0.03 * sfreq) & (rows[:, 0] < signal.shape[1] - 0.03 * sfreq)]
 
     skips = [max(0, first - part.start) for part in stretches]

@@ -18,6 +18,7 @@ from streamclean.online.settings import Settings
 
 _LEAST_EEG_BLINK = 40e-6  # V
 _SEARCHED = 40.0  # s in which the heart's mixture is sought
+_N_COMPONENTS = 20
 _BLOCK = 2**19  # values read at a time
 
 
@@ -87,7 +88,8 @@ def heart_mixture(raw: mne.io.BaseRaw, picks: Ints, span: Span) -> Floats | None
         bridge_gaps(traces)
         parts.append(signal.sosfilt(band, traces - traces[:, :1])[:, ::step].copy())
     frames = np.vstack(parts).T
-    scale = 1 / max(np.abs(frames).mean(), 1e-100)
-    sources = skewed_sources(frames * scale, sfreq / step)
+    frames -= frames.mean(axis=0)
+    frames /= max(np.abs(frames).mean(), 1e-100)
+    sources = skewed_sources(frames, sfreq / step, _N_COMPONENTS)
     best = next((source.weights for source in sources if source.is_heartbeat()), None)
     return None if best is None else best / np.abs(best).sum()  # in the sensors' unit

@@ -11,6 +11,7 @@ import numpy as np
 from mne.io.constants import FIFF
 from numpy.typing import NDArray
 
+from streamclean.channels.labels import type_from_label
 from streamclean.errors import InputError, suggestion
 from streamclean.kernels.jit import Bools, Floats, Ints
 from streamclean.kernels.subspace import principal_patterns
@@ -160,6 +161,9 @@ def _compute(
     reject, flat = check_limits("reject", call.reject), check_limits("flat", call.flat)
     n_jobs, picks = check_jobs(call.n_jobs), _good_channels(raw.info, call.bads)
     names, types = np.array(raw.ch_names)[picks], np.array(raw.get_channel_types(picks))
+    if call.ch_name is None:  # A lead that is known only by its label would swamp the EEG vectors.
+        labelled = np.array([type_from_label(name) or "" for name in names])
+        types = np.where((types == "eeg") & np.isin(labelled, ("ecg", "eog")), labelled, types)
     groups = _groups(call, types)
     projs = [] if call.no_proj else deepcopy(raw.info["projs"])
     if call.avg_ref and not any(p["kind"] == FIFF.FIFFV_PROJ_ITEM_EEG_AVREF for p in projs):
@@ -176,7 +180,7 @@ def _compute(
         if not call.copy:
             raw.load_data().filter(picks=picks, n_jobs=n_jobs, **band.options)
         samples = events[:, 0] - raw.first_samp
-        windows = Windows(raw, picks, samples, lags, band if call.copy else None, n_jobs)
+        windows = Windows(raw, picks, types, samples, lags, band if call.copy else None, n_jobs)
         if not _select(windows, reject, flat):
             return answer([], windows.reasons)
         mne.utils.logger.info(f"Using {len(windows.kept)} of {len(events)} {kind} epochs.")

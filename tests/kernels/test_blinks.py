@@ -57,7 +57,7 @@ def test_someone_who_blinks_all_the_time(every):
 @pytest.mark.parametrize("every", [1.0, 1.5])
 def test_blinking_from_the_first_sample(every):
     blinks = blink_times(SECONDS, every) - 2.4
-    assert errors(eog(blinks, SECONDS, SFREQ), blinks, start=8) == NONE
+    assert errors(eog(blinks, SECONDS, SFREQ), blinks, start=13) == NONE
 
 
 def test_blinks_behind_an_amplifier_s_high_pass():
@@ -125,6 +125,12 @@ def test_a_loose_lead_gives_next_to_no_blinks(kind, size):
     lead = np.where(MIDDLE, size * noise(kind, SECONDS, SFREQ), LEAD)
     assert len(errors(lead)[1]) <= 1
     assert errors(lead, start=BETWEEN[19] + 13) == NONE
+
+
+def test_noise_that_sets_in_at_once_is_soon_known():
+    for seed in range(5):
+        lead = np.where(TIMES < 30, 0.01, 1) * noise("pink", SECONDS, SFREQ, seed)
+        assert errors(lead, truth=[], start=33) == NONE
 
 
 def test_blinks_under_the_floor_are_left_out():

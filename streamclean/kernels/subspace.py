@@ -13,6 +13,7 @@ from streamclean.kernels.jit import Floats
 MOST_PATTERNS = 4  # per artifact, when the rank is left to the evidence
 _OVER_NOISE = 2.0  # a component's size over that of the largest in the average's own noise
 _LEAST_PEAK = 4.0  # its peak, in standard deviations of the brain signal that would go with it
+_LEAST_SMALL_PEAK, _SMALL_COST = 2.0, 0.005
 _SHRINKAGE, _SHRINKAGE_PER_RATIO = 0.03, 0.05  # the second, per channels over samples
 _HYSTERESIS = 0.75  # share of both limits that keeps a component already in use
 
@@ -30,18 +31,25 @@ class Evidence(NamedTuple):
     courses: Floats  # (n_components, n_times) orthonormal
     over_noise: Floats  # (n_components,)
     peaks: Floats  # (n_components,) in standard deviations of the background
+    costs: Floats  # (n_components,) share of the background's power that would go with each
 
-    def rank(self, previous: int) -> int:
-        """How many components stand clear of the noise and are worth what removing them costs."""
+    def rank(self, previous: int, small_ones: bool = False) -> int:
+        """How many components stand clear of the noise and are worth what removing them costs.
+
+        With `small_ones`, a low peak is worth it too if it costs next to nothing.
+        """
         leniency = np.where(np.arange(len(self.peaks)) < previous, _HYSTERESIS, 1.0)
-        clear = (self.over_noise > leniency * _OVER_NOISE) & (self.peaks > leniency * _LEAST_PEAK)
+        cheap = small_ones & (leniency * self.costs < _SMALL_COST)
+        large = self.peaks > leniency * np.where(cheap, _LEAST_SMALL_PEAK, _LEAST_PEAK)
+        clear = large & (self.over_noise > leniency * _OVER_NOISE)
         return min(int(np.cumprod(clear).sum()), MOST_PATTERNS)
 
 
 def weigh_evidence(average: Floats, noise: Floats, precision: Floats, known: Floats) -> Evidence:
     """Decompose `average` (n_times, n) in the metric `precision` (n, n), beside its `noise`.
 
-    What the patterns `known` (n_known, n) already explain does not count.
+    The channels must have a variance of about 1. What the patterns `known` (n_known, n) already
+    explain does not count.
     """
     both = np.vstack([average, noise])
     if len(known):
@@ -59,7 +67,8 @@ def weigh_evidence(average: Floats, noise: Floats, precision: Floats, known: Flo
         over_noise[k] = sizes[k] / max(across, np.linalg.norm(along) * (1 if k else 0.5))
         if over_noise[k] < _HYSTERESIS * _OVER_NOISE:
             break
-    return Evidence(courses, over_noise, sizes * np.abs(courses).max(axis=1))
+    costs = np.mean((courses @ both[:n_times]) ** 2, axis=1) / sizes**2
+    return Evidence(courses, over_noise, sizes * np.abs(courses).max(axis=1), costs)
 
 
 def shrunk_precision(covariance: Floats, n_samples: float) -> Floats:
@@ -68,9 +77,9 @@ def shrunk_precision(covariance: Floats, n_samples: float) -> Floats:
     The channels must have a variance of about 1. Shrinking also makes rank-deficient data safe.
     """
     shrinkage = min(0.5, _SHRINKAGE + _SHRINKAGE_PER_RATIO * len(covariance) / max(n_samples, 1.0))
-    shrunk: Floats = (1 - shrinkage) * covariance
+    shrunk = (1 - shrinkage) * covariance
     shrunk[np.diag_indices_from(shrunk)] += shrinkage
-    return np.linalg.inv(shrunk)
+    return np.asarray(np.linalg.inv(shrunk), float)
 
 
 def unmixing(patterns: Floats, precision: Floats) -> Floats:

@@ -85,8 +85,8 @@ class Analysis:
             self._watch.add(tick, self._history, bool(self._muscle and self._muscle.widespread))
             self._sensors = self._watch.state
         trusted = self._sensors.trusted
-        self._projectors.add(tick, self._history, self._sensors)
-        self._mixtures.add(tick, self._history, trusted, self._settings.freeze)
+        missed = self._mixtures.add(tick, self._history, trusted, self._settings.freeze)
+        self._projectors.add(tick, self._history, self._sensors, missed)
         return self._plan(self._muscle.update(tick, trusted) if self._muscle else None)
 
     def profile(self) -> Profile:

@@ -196,7 +196,9 @@ class Learner:
         evidence = subspace.weigh_evidence(average, noise, precision, others)
         rank = self.group.n_patterns
         if rank is None:
-            rank = evidence.rank(previous=len(self.patterns[kind]))
+            # Heartbeats in EEG are low, but they come with every beat and survive averaging.
+            small_ones = kind == "heartbeat" and self.group.name == "eeg"
+            rank = evidence.rank(len(self.patterns[kind]), small_ones)
         courses = evidence.courses[:rank]
         if self._settings.projector == "ssp":
             courses = subspace.principal_patterns(average @ average.T, rank)[0]

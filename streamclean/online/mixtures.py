@@ -38,9 +38,15 @@ class Mixtures:
         self._next = dict.fromkeys(self._spans, _FIRST_SEARCH * pace.sfreq)
         self.weights = {kind: np.zeros(columns.n_sensors) for kind in self._spans}
 
-    def add(self, tick: Tick, history: History, trusted: Bools, frozen: bool) -> None:
-        """Take in the next tick, and search if it is time to."""
+    def add(
+        self, tick: Tick, history: History, trusted: Bools, frozen: bool
+    ) -> list[tuple[str, int]]:
+        """Take in the next tick, and search if it is time to.
+
+        A first mixture shows events that were missed: their kinds and positions are returned.
+        """
         sfreq, now = self._pace.sfreq, tick.stop
+        missed = []
         for event in tick.events:
             if event.kind in self._spans and event.channel is not None:
                 self._doubted[event.kind] = now + _SILENCE[event.kind] * sfreq
@@ -49,20 +55,24 @@ class Mixtures:
                 self.weights[kind], self._next[kind] = self.weights[kind] * trusted, now
             kept = frozen and self.weights[kind].any()
             if not kept and now >= max(self._next[kind], self._doubted[kind]):
-                self._search(kind, history, trusted)
+                is_first = not self.weights[kind].any()
+                peaks = self._search(kind, history, trusted)
+                missed += [(kind, peak) for peak in peaks if is_first]
                 # A first mixture rests on few events, so it is soon looked at again.
                 found = self.weights[kind].any()
                 wait = now if found else min(now / 6, _LONGEST_INTERVAL * sfreq)
                 self._next[kind] = now + min(wait, _REFRESH * sfreq)
+        return missed
 
-    def _search(self, kind: str, history: History, trusted: Bools) -> None:
+    def _search(self, kind: str, history: History, trusted: Bools) -> list[int]:
+        """Adopt a better mixture if there is one, and return the positions of its peaks."""
         span, rate = self._spans[kind], self._pace.slow_rate
         start, stop = max(history.wide.start, self._pace.slow_tick), history.wide.stop
         used = np.zeros(len(trusted), bool)
         used[span] = trusted[span]
         calm = ~history.spoiled(start, stop, span, used[span])
         if used.sum() < 2 or calm.sum() < _LEAST_SECONDS * rate:
-            return
+            return []
         frames = history.wide.read(start, stop)[calm, : len(used)]
         if kind == "blink":  # Fast activity would only distract from them.
             frames = signal.sosfilt(butterworth(2, rate, None, _BLINK_BAND), frames, axis=0)[::2]
@@ -77,11 +87,13 @@ class Mixtures:
         n_components = _EEG_COMPONENTS if span == self._columns.span("eeg") else _MEG_COMPONENTS
         for source in skewed_sources(frames * scales, rate, n_components):
             if present is not None and source.merit() < _CLEARLY_BETTER * present.merit():
-                return
+                break
             pattern = source.pattern / np.where(used, scales, np.inf)
             if self._fits(kind, source._replace(pattern=pattern)):
                 self.weights[kind] = source.weights * scales
-                return
+                among_calm = np.round(source.times * self._pace.slow_rate).astype(int)
+                return (start + np.flatnonzero(calm)[among_calm]).tolist()
+        return []
 
     def _fits(self, kind: str, source: Source) -> bool:
         if not (source.is_heartbeat() if kind == "heartbeat" else source.is_blink()):

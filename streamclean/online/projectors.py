@@ -62,9 +62,15 @@ class Projectors:
             self._solve(i, sensors, 0)
         self.projections = self._hand_over(self.solutions, sensors.trusted)
 
-    def add(self, tick: Tick, history: History, sensors: SensorState) -> None:
-        """Learn from what has become certain with this tick, and solve where it is time to."""
+    def add(
+        self, tick: Tick, history: History, sensors: SensorState, missed: list[tuple[str, int]]
+    ) -> None:
+        """Learn from what has become certain with this tick, and solve where it is time to.
+
+        `missed` holds the kinds and positions of past events that no detector reported.
+        """
         if not self._frozen:
+            self._events += missed
             horizon = history.band.stop - self._pace.ticks(_LAG) * self._pace.slow_tick
             self._learn_background(history, horizon, sensors.trusted)
             self._learn_events(tick, history, horizon, sensors.trusted)

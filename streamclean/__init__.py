@@ -5,9 +5,24 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from streamclean.errors import InputError
+    from streamclean.files.profile import read_profile, write_profile
+    from streamclean.files.recording import read_recording
+    from streamclean.files.settings import read_settings
+    from streamclean.lsl.live import LiveCleaner
+    from streamclean.lsl.mne_callback import StreamCallback
+    from streamclean.lsl.player import Player
+    from streamclean.offline.batch import clean_files
+    from streamclean.offline.clean import clean_raw
+    from streamclean.offline.events import find_ecg_events, find_eog_events
+    from streamclean.offline.maxwell import find_bad_channels_maxwell
+    from streamclean.offline.muscle import annotate_muscle_zscore
+    from streamclean.offline.projectors import compute_proj_ecg, compute_proj_eog
     from streamclean.online.cleaner import Cleaner
+    from streamclean.online.profile import Profile
     from streamclean.online.results import Event, Output, Stage, Status
     from streamclean.online.settings import Settings
+    from streamclean.simulation.add_artifacts import add_ecg, add_eog
+    from streamclean.simulation.recording import simulate
 
 # Names are imported on first use, so that `streamclean --help` loads neither MNE nor Numba.
 _HOMES = {
@@ -39,7 +54,34 @@ _HOMES = {
     "write_profile": "files.profile",
 }
 
-__all__ = ["Cleaner", "Event", "InputError", "Output", "Settings", "Stage", "Status"]
+__all__ = [
+    "Cleaner",
+    "Event",
+    "InputError",
+    "LiveCleaner",
+    "Output",
+    "Player",
+    "Profile",
+    "Settings",
+    "Stage",
+    "Status",
+    "StreamCallback",
+    "add_ecg",
+    "add_eog",
+    "annotate_muscle_zscore",
+    "clean_files",
+    "clean_raw",
+    "compute_proj_ecg",
+    "compute_proj_eog",
+    "find_bad_channels_maxwell",
+    "find_ecg_events",
+    "find_eog_events",
+    "read_profile",
+    "read_recording",
+    "read_settings",
+    "simulate",
+    "write_profile",
+]
 
 
 def __getattr__(name: str) -> Any:

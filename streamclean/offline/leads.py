@@ -12,11 +12,10 @@ from streamclean.kernels.jit import Floats, Ints
 from streamclean.kernels.sources import skewed_sources
 from streamclean.offline.spans import Span
 from streamclean.offline.zero_phase import bridge_gaps
-from streamclean.online.detection import choose_sources
+from streamclean.online.detection import LEAST_EEG_BLINK, choose_sources
 from streamclean.online.roles import assign_roles
 from streamclean.online.settings import Settings
 
-_LEAST_EEG_BLINK = 40e-6  # V
 _SEARCHED = 40.0  # s in which the heart's mixture is sought
 _N_COMPONENTS = 20
 _BLOCK = 2**19  # values read at a time
@@ -52,7 +51,7 @@ def blink_leads(info: mne.Info) -> tuple[list[int], list[float]]:
             "The recording has no good EOG channel and no frontal EEG; name a channel near the "
             "eyes with ch_name."
         )
-    return columns.picks[chosen].tolist(), [_LEAST_EEG_BLINK] * len(chosen)
+    return columns.picks[chosen].tolist(), [LEAST_EEG_BLINK] * len(chosen)
 
 
 def heart_sensors(info: mne.Info) -> Ints:

@@ -22,7 +22,7 @@ from streamclean.online.settings import Settings
 _NEAR_EYES = ("FP1", "FP2", "FPZ", "AF7", "AF8", "AFP1", "AFP2", "AF3", "AF4", "AFZ", "AF1", "AF2")
 _FRONTAL = ("FZ", "F3", "F4", "F7", "F8", "F1", "F2", "F5", "F6")
 _MOST_LEADS, _MOST_EEG_LEADS = 4, 3
-_LEAST_EEG_BLINK = 40e-6  # V
+LEAST_EEG_BLINK = 40e-6  # V
 _LEAST_MIXTURE_BLINK = 0.3  # a mixture's typical peak is 1
 _FEWEST_TO_MIX = 3
 _PULSE_BEATS, _PULSE_LOST, _BLINK_SPAN = 9, 5.0, 60.0  # beats, s, s
@@ -59,7 +59,7 @@ class Detector:
     def __init__(self, kind: str, sources: Sources, pace: Pace, columns: Columns) -> None:
         self.kind, self.sources, self._sfreq = kind, sources, pace.sfreq
         self._names: list[str | None] = [columns.names[c] for c in sources.columns]
-        floors = [_LEAST_EEG_BLINK * (c < columns.n_sensors) for c in sources.columns]
+        floors = [LEAST_EEG_BLINK * (c < columns.n_sensors) for c in sources.columns]
         self._mixed_name = "EEG" if sources.mixed == columns.span("eeg") else "MEG"
         if sources.mixed:
             self._names.append(None)

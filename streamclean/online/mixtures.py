@@ -8,7 +8,7 @@ from streamclean.kernels.filters import butterworth
 from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.sensor_scores import lower_median
 from streamclean.kernels.sources import Source, describe_source, skewed_sources
-from streamclean.online.detection import Sources
+from streamclean.online.detection import LEAST_EEG_BLINK, Sources
 from streamclean.online.history import History, Tick
 from streamclean.online.pace import Pace
 from streamclean.online.roles import Columns
@@ -19,7 +19,6 @@ _MEG_COMPONENTS, _EEG_COMPONENTS = 20, 8  # searched; in EEG, blinks are always 
 _BLINK_BAND = 10.0  # Hz
 _CLEARLY_BETTER = 1.3  # the merit of a new mixture over that of the one in use
 _LEAST_SECONDS = 4.0  # of undisturbed data
-_LEAST_EEG_BLINK = 40e-6  # V
 _LEAST_SECOND_SENSOR = 0.15  # of a pattern's peak; in one sensor alone it is an electrode's pop
 _FRONT = 0.15  # how far forward of the array's centre a blink lies, as a share of its radius
 
@@ -106,7 +105,7 @@ class Mixtures:
             return False
         if kind == "heartbeat":
             return True
-        if ch_type == "eeg" and sizes.max() < _LEAST_EEG_BLINK:
+        if ch_type == "eeg" and sizes.max() < LEAST_EEG_BLINK:
             return False
         # Where positions are known, the peaks must be at the front, as few of the brain's own are.
         return not np.average(forward, weights=(sizes / sizes.max()) ** 4) < _FRONT

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from streamclean.lsl.live import LiveCleaner
     from streamclean.lsl.mne_callback import StreamCallback
     from streamclean.lsl.player import Player
+    from streamclean.lsl.quality import LiveStatus
     from streamclean.offline.batch import clean_files
     from streamclean.offline.clean import clean_raw
     from streamclean.offline.events import find_ecg_events, find_eog_events
@@ -30,6 +31,7 @@ _HOMES = {
     "Event": "online.results",
     "InputError": "errors",
     "LiveCleaner": "lsl.live",
+    "LiveStatus": "lsl.quality",
     "Output": "online.results",
     "Player": "lsl.player",
     "Profile": "online.profile",
@@ -59,6 +61,7 @@ __all__ = [
     "Event",
     "InputError",
     "LiveCleaner",
+    "LiveStatus",
     "Output",
     "Player",
     "Profile",

@@ -38,11 +38,16 @@ class Covariance:
             self._scatter, self._weights = self._sums()
             self._waiting = []
 
-    def discount(self) -> None:
-        """Let all frames so far count as one."""
+    def discount(self, excess: float = 1.0) -> None:
+        """Let all frames so far count as one, with their power divided by `excess`."""
         scatter, weights = self._sums()
         n_frames = max(weights.max(), 1.0)
-        self._scatter, self._weights, self._waiting = scatter / n_frames, weights / n_frames, []
+        self._scatter, self._weights = scatter / (n_frames * excess), weights / n_frames
+        self._waiting = []
+
+    def variances(self) -> Floats:
+        """Each channel's variance, but for the last few seconds."""
+        return np.diag(self._scatter) / np.maximum(self._weights, 1e-9)
 
     @property
     def n_frames(self) -> float:
@@ -89,6 +94,7 @@ class EventAverage:
         self._sizes: deque[float] = deque(maxlen=11)
         self._unjudged: list[Epoch] = []
         self._recent: deque[Epoch] = deque(maxlen=n_recent)
+        self._largest = 0.0  # size of an epoch in the sums, faded with them
         self.count = 0  # epochs accepted
 
     def add(self, epoch: Epoch) -> None:
@@ -105,6 +111,8 @@ class EventAverage:
                 if candidate.weight == 1:
                     self._recent.append(candidate)
         self._unjudged = []
+        if self._largest > 2 * limit:  # What passed for usual was not, as while a cap is fitted.
+            self._restart([epoch for epoch in self._recent if epoch.size <= limit] or [epoch])
 
     def estimate(self) -> tuple[Floats, Floats, Floats]:
         """The average and its noise (n_times, n_channels), and the epochs behind each channel."""
@@ -114,14 +122,14 @@ class EventAverage:
         noise = difference * (np.sqrt(even * odd) / total)
         return self._sums.sum(axis=0) / total, noise, total
 
-    def restart_if_moved(self, course: Floats, scales: Floats) -> bool:
+    def restart_if_moved(self, course: Floats, scales: Floats) -> None:
         """Keep only the recent epochs if their pattern has left the average's, as when a cap slips.
 
         `course` (n_times,) is the artifact's waveform; `scales` (n_channels,) levels the channels.
         """
         n_recent = len(self._recent)
         if n_recent != self._recent.maxlen or self.count < 2 * n_recent:
-            return False
+            return
         scales = scales * np.all([epoch.present for epoch in self._recent], axis=0)
         usual = course @ self.estimate()[0] * scales
         patterns = np.array([course @ epoch.frames for epoch in self._recent]) * scales
@@ -129,19 +137,20 @@ class EventAverage:
         shift = np.sum(strays.mean(axis=0) ** 2)
         chance = strays.var(axis=0, ddof=1).sum() / n_recent
         size = np.sum(patterns.mean(axis=0) ** 2)
-        if shift <= _CHANGE_RATIO * chance or shift <= _CHANGE_SIZE**2 * size:
-            return False
-        self._sums[:], self._weights[:], self._time = 0, 0, self._recent[0].time
-        for epoch in self._recent:
+        if shift > _CHANGE_RATIO * chance and shift > _CHANGE_SIZE**2 * size:
+            self._restart(list(self._recent))
+
+    def _restart(self, epochs: list[Epoch]) -> None:
+        self._sums[:], self._weights[:], self._time, self._largest = 0, 0, epochs[0].time, 0.0
+        for epoch in epochs:
             self._accumulate(epoch)
-        return True
 
     def _accumulate(self, epoch: Epoch) -> None:
         kept = max(_LEAST_KEPT, np.exp((self._time - epoch.time) / self._memory))
         # A missing channel keeps its average for when it comes back.
         fading = np.where(epoch.present, kept, 1.0)
         lighter = int(self._weights[1].max() < self._weights[0].max())
-        self._time = epoch.time
+        self._time, self._largest = epoch.time, max(kept * self._largest, epoch.weight * epoch.size)
         self._sums *= fading
         self._weights *= fading
         self._sums[lighter] += epoch.weight * epoch.frames

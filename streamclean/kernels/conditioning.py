@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from streamclean.kernels.filters import filter_frame
-from streamclean.kernels.guard import SOUND, STUCK, WILD, Damage
+from streamclean.kernels.guard import DROPOUT, PRIMING_STEPS, SHIFTED, SOUND, Damage
 from streamclean.kernels.jit import Floats, Ints, kernel
 from streamclean.kernels.subtract import dot
+
+_ORIGIN, _HELD, _JUMPS, _AGE = range(4)
 
 
 class Conditioner(NamedTuple):
@@ -16,8 +18,7 @@ class Conditioner(NamedTuple):
     columns: Ints  # (n_sensors,) in the output
     sections: Floats
     memory: Floats
-    origins: Floats  # (n_sensors,) each first value, NaN until then: filters start at rest there
-    held: Floats  # (n_sensors,) each last undamaged value
+    track: Floats  # (4, n_sensors)
     keeps_offset: bool  # there is no high-pass
 
 
@@ -25,30 +26,36 @@ class Conditioner(NamedTuple):
 def condition_frames(state: Conditioner, vectors: Floats, damage: Damage, out: Floats) -> None:
     """Filter `out` in place and project out the orthonormal `vectors` (n_vectors, n_sensors).
 
-    Damaged samples go round both and come out as damaged as they were.
+    Damage and jumps in offset go round both, so they stay in their own samples and channels.
     """
-    columns, sections, memory, origins, held, keeps_offset = state
+    columns, sections, memory, track, keeps_offset = state
+    origins, held, jumps, ages = track[_ORIGIN], track[_HELD], track[_JUMPS], track[_AGE]
     frame = np.empty(len(columns))
     for t in range(len(out)):
         for c in range(len(columns)):
-            if damage[t, c] == SOUND or damage[t, c] == STUCK:
-                held[c] = out[t, columns[c]]
-                if np.isnan(origins[c]):
-                    origins[c] = held[c]
+            if damage[t, c] == SOUND or damage[t, c] == SHIFTED:
+                value = out[t, columns[c]]
+                ages[c] += 1
+                if ages[c] == 1:
+                    origins[c] = held[c] = value  # Filters start at rest on the first value.
+                # A high-pass would ring for long on a wild sample that came too early to be known.
+                if damage[t, c] == SHIFTED or (ages[c] <= PRIMING_STEPS and not keeps_offset):
+                    jumps[c] = value - held[c]
+                held[c] = value - jumps[c]
             frame[c] = held[c]
         if len(sections):
             for c in range(len(columns)):
-                frame[c] = 0.0 if np.isnan(origins[c]) else frame[c] - origins[c]
+                frame[c] -= origins[c]
             filter_frame(sections, memory, frame)
             for c in range(len(columns)):
-                if keeps_offset and not np.isnan(origins[c]):
-                    frame[c] += origins[c]
+                frame[c] += keeps_offset * origins[c]
         for vector in vectors:
             amplitude = dot(vector, frame)
             for c in range(len(columns)):
                 frame[c] -= amplitude * vector[c]
         for c in range(len(columns)):
-            if damage[t, c] == SOUND or damage[t, c] == STUCK:
-                out[t, columns[c]] = frame[c]
-            elif damage[t, c] == WILD:
-                out[t, columns[c]] += frame[c] - held[c]
+            value = frame[c] + keeps_offset * jumps[c]
+            if damage[t, c] == SOUND or damage[t, c] == SHIFTED:
+                out[t, columns[c]] = value
+            elif damage[t, c] != DROPOUT:
+                out[t, columns[c]] += value - held[c] - jumps[c]

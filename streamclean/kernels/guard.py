@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from streamclean.kernels.jit import Floats, Ints, kernel
 
 Damage = NDArray[np.uint8]
-SOUND, NON_FINITE, WILD, STUCK, DROPOUT = range(5)
+SOUND, NON_FINITE, WILD, STUCK, SHIFTED, DROPOUT = range(6)  # SHIFTED: the first on a new offset
 
 HIGH_PASS = 0.08  # Hz
 _STUCK_AFTER, _FROZEN_AFTER = 0.1, 0.015  # s without any change in one sensor, and in all
@@ -21,7 +21,8 @@ _STUCK_AFTER, _FROZEN_AFTER = 0.1, 0.015  # s without any change in one sensor, 
 # blinks and heartbeats gather speed, while faults come from nowhere.
 _SUSPECT, _WILD_SENSOR, _WILD_LEAD, _MOMENTUM = 10.0, 100.0, 1000.0, 4.0
 _LONELY = 5.0  # a suspect step is wild if it is this many times any other sensor's
-_PRIMING_STEPS = 16
+_BAR = 9  # times `stuck_after`, for which a sensor is left to settle unless it returns sooner
+PRIMING_STEPS = 16
 _LARGEST = 1e30  # beyond this, squares and their sums could overflow
 _TINY = 1e-100  # keeps a silent channel from decaying into slow subnormal numbers
 
@@ -33,16 +34,16 @@ class Guard(NamedTuple):
 
     picks: Ints  # (n_channels,) columns of the input
     track: Floats  # (10, n_channels)
-    frame: Floats  # (n_channels,) scratch
+    frame: Floats  # (n_channels,) the latest input
     n_sensors: int
     decay: float
     rate: float
     stuck_after: int  # samples
     frozen_after: int
 
-    def last_values(self) -> Floats:
-        """Each channel's last sound input."""
-        return self.track[_LAST].copy()
+    def offsets(self) -> Floats:
+        """What the high-pass now takes off each channel; NaN before its first sound sample."""
+        return self.track[_LAST] - self.track[_LEVEL]
 
 
 def make_guard(sfreq: float, picks: Ints, n_sensors: int) -> Guard:
@@ -72,7 +73,7 @@ def guard_frames(state: Guard, frames: Floats, safe: Floats, damage: Damage) -> 
         codes, sizes = damage[t], safe[t]
         for c in range(len(picks)):
             frame[c] = frames[t, picks[c]]
-        blank = _is_blank(frame, n_sensors)
+        blank = _is_blank(frame, last, usual, n_sensors)
         if blank:
             filler = frame[0]
             for c in range(len(frame)):
@@ -120,12 +121,14 @@ def _allowance(step: float, before: float) -> float:
 
 
 @kernel
-def _is_blank(frame: Floats, n_sensors: int) -> bool:
-    """Whether all sensors hold one value, as when a driver fills in for lost packets."""
-    for c in range(1, n_sensors):
+def _is_blank(frame: Floats, last: Floats, usual: Floats, n_sensors: int) -> bool:
+    """Whether all sensors have leapt to one value, as when a driver fills in for lost packets."""
+    leapt = False  # Coarsely digitised sensors also meet by chance, but in ordinary steps.
+    for c in range(n_sensors):
         if frame[c] != frame[0]:
             return False
-    return n_sensors >= 4
+        leapt |= not abs(frame[c] - last[c]) <= 2 * usual[c]
+    return leapt and n_sensors >= 4
 
 
 @kernel
@@ -167,12 +170,15 @@ def _judge_odd_steps(state: Guard, sizes: Floats, codes: Damage) -> None:
                 track[_LEVEL, c] += step
                 track[_STEP, c], last[c], stray[c] = step, frame[c], np.nan
             elif abs(frame[c] - stray[c]) <= _SUSPECT * usual[c]:
-                last[c], stray[c] = frame[c], np.nan  # It has settled on a new offset.
+                if limit < _WILD_SENSOR:  # A pop, whose slow decay would look sound.
+                    codes[c], stray[c], track[_BARRED, c] = WILD, frame[c], _BAR * state.stuck_after
+                else:
+                    codes[c], last[c], stray[c] = SHIFTED, frame[c], np.nan
             else:
                 codes[c], stray[c], track[_STEP, c] = WILD, frame[c], 0.0
                 if limit < _WILD_SENSOR:
                     # Wild and alone twice in a moment: not a spike, but a sensor turning noisy.
-                    track[_BARRED, c] = 2 * state.frozen_after * (track[_WARY, c] > 0)
+                    track[_BARRED, c] = _BAR * state.stuck_after * (track[_WARY, c] > 0)
                     track[_WARY, c] = state.stuck_after
             usual[c] += state.rate * min(size, limit * usual[c])
 
@@ -183,7 +189,7 @@ def _prime(track: Floats, c: int, size: float) -> None:
     if size > 0:
         track[_PRIMED, c] += 1
         track[_LOG_SUM, c] += np.log(size)
-        if track[_PRIMED, c] >= _PRIMING_STEPS:
+        if track[_PRIMED, c] >= PRIMING_STEPS:
             track[_USUAL, c] = 2 * np.exp(track[_LOG_SUM, c] / track[_PRIMED, c])
 
 
@@ -191,16 +197,22 @@ def _prime(track: Floats, c: int, size: float) -> None:
 def _wait_for_calm(state: Guard, c: int) -> int:
     """Refuse a barred sensor until it has made some ordinary steps in a row."""
     track, value = state.track, state.frame[c]
+    if value == track[_STRAY, c]:
+        return STUCK
+    if abs(value - track[_LAST, c]) <= _SUSPECT / 2 * track[_USUAL, c]:
+        track[_BARRED, c] = min(track[_BARRED, c], 2 * state.frozen_after)
     calm = abs(value - track[_STRAY, c]) <= _SUSPECT / 2 * track[_USUAL, c]
-    track[_BARRED, c] = track[_BARRED, c] - 1 if calm else 2 * state.frozen_after
+    track[_BARRED, c] = max(track[_BARRED, c] - 1, 0 if calm else 2 * state.frozen_after)
     track[_STRAY, c] = value
     # Lasting noise must slowly become usual, or the sensor would be refused for ever.
     track[_USUAL, c] *= 1 + state.rate
     if track[_BARRED, c] > 0:
         return WILD
-    if abs(value - track[_LAST, c]) <= _WILD_SENSOR * track[_USUAL, c]:
-        track[_LEVEL, c] += value - track[_LAST, c]
+    step = value - track[_LAST, c]
     track[_LAST, c], track[_STEP, c], track[_STRAY, c] = value, 0.0, np.nan
+    if abs(step) > _WILD_SENSOR * track[_USUAL, c]:
+        return SHIFTED
+    track[_LEVEL, c] += step
     return SOUND
 
 

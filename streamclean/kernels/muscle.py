@@ -15,9 +15,9 @@ _LOWEST_EDGE = 25.0  # Hz; below this a band holds more brain than muscle
 _RAYLEIGH_SPREAD = 0.523  # standard deviation over mean, for the envelope of Gaussian noise
 _ENVELOPE_TIME = 0.015  # s
 _FILTER_DELAY = 0.02  # s
-# A rise must last to be muscle: briefly if it is far above the spikes that heartbeats make in the
-# score, else for longer than a QRS complex does.
-_BRIEFLY, _LONGER_THAN_QRS, _OVER_SPIKES = 0.025, 0.13, 2.0  # s, s, ratio
+# Seconds that a rise must last to be muscle: at twice the height of the spikes that heartbeats make
+# in the score, clearly above it, and otherwise.
+_BRIEFLY, _PAST_QRS_PEAK, _PAST_QRS = 0.025, 0.06, 0.13
 _SPIKE_TAIL = 0.25  # of their height; filters ring below this
 _ANTICIPATION = 0.4
 _RELEASE = 0.75  # of the threshold; a score that hovers near it gives one span, not many
@@ -195,7 +195,9 @@ def _follow_span(state: MuscleScorer, spikes: float, score: float, now: int, row
         return 0
     if scalars[_RISEN_AT] < 0:
         scalars[_RISEN_AT] = now
-    needed = _BRIEFLY if quick > _OVER_SPIKES * spikes else _LONGER_THAN_QRS
+    needed = (
+        _BRIEFLY if quick > 2 * spikes else _PAST_QRS_PEAK if quick > 1.25 * spikes else _PAST_QRS
+    )
     lasting = now - scalars[_RISEN_AT] >= needed * state.sfreq
     # The smoothed score trails by 60 ms, so go by where it is heading.
     heading = score + _ANTICIPATION * (quick - score)

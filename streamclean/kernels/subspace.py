@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamclean.kernels.jit import Floats
+from streamclean.kernels.jit import Bools, Floats
 
 MOST_PATTERNS = 4  # per artifact, when the rank is left to the evidence
 _OVER_NOISE = 2.0  # a component's size over that of the largest in the average's own noise
 _LEAST_PEAK = 4.0  # its peak, in standard deviations of the brain signal that would go with it
-_LEAST_SMALL_PEAK, _SMALL_COST = 2.0, 0.005
 _SHRINKAGE, _SHRINKAGE_PER_RATIO = 0.03, 0.05  # the second, per channels over samples
 _HYSTERESIS = 0.75  # share of both limits that keeps a component already in use
 
@@ -33,14 +32,13 @@ class Evidence(NamedTuple):
     peaks: Floats  # (n_components,) in standard deviations of the background
     costs: Floats  # (n_components,) share of the background's power that would go with each
 
-    def rank(self, previous: int, small_ones: bool = False) -> int:
+    def rank(self, previous: int, may_be_low: Bools | bool = False) -> int:
         """How many components stand clear of the noise and are worth what removing them costs.
 
-        With `small_ones`, a low peak is worth it too if it costs next to nothing.
+        Those that `may_be_low` need only half the peak.
         """
         leniency = np.where(np.arange(len(self.peaks)) < previous, _HYSTERESIS, 1.0)
-        cheap = small_ones & (leniency * self.costs < _SMALL_COST)
-        large = self.peaks > leniency * np.where(cheap, _LEAST_SMALL_PEAK, _LEAST_PEAK)
+        large = self.peaks > leniency * _LEAST_PEAK * np.where(may_be_low, 0.5, 1.0)
         clear = large & (self.over_noise > leniency * _OVER_NOISE)
         return min(int(np.cumprod(clear).sum()), MOST_PATTERNS)
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamclean.kernels.filters import Filter, filter_frame
 from streamclean.kernels.guard import SOUND, Damage
 from streamclean.kernels.jit import Floats, Ints, kernel, summing_kernel
 
@@ -32,6 +33,7 @@ class Repair(NamedTuple):
     offsets: Floats  # (n_targets,) the amplifier's offset before the channel failed
     fades: Floats  # (n_targets, 2) share of the estimate at the start and at the end of the fade
     fade_length: int
+    fades_from_damage: bool  # not if a later step would spread it
 
 
 @summing_kernel
@@ -45,11 +47,17 @@ def dot(a: Floats, b: Floats) -> float:
 
 @kernel
 def subtract_artifacts(
-    state: Projection, safe: Floats, damage: Damage, elapsed: int, out: Floats, cleaned: Floats
+    state: Projection,
+    hum: Filter,
+    safe: Floats,
+    damage: Damage,
+    elapsed: int,
+    out: Floats,
+    cleaned: Floats,
 ) -> None:
     """Subtract U W `safe` from the sound samples of `out`, and of `cleaned` unless it is empty.
 
-    `elapsed` counts the samples since the fade began.
+    `hum` first takes the mains off `safe`. `elapsed` counts the samples since the fade began.
     """
     patterns, weights, predictors, columns, first, n_new, fade_length = state
     n_sensors = len(columns)
@@ -61,6 +69,7 @@ def subtract_artifacts(
             frame[c] = source[c]
             artifact[c] = 0.0
             any_damage |= codes[c]
+        filter_frame(hum.sections, hum.memory, frame)
         if any_damage and not _predict_damaged(frame, codes, weights, predictors):
             continue
         share = min(1.0, (elapsed + t + 1) / fade_length)
@@ -98,12 +107,13 @@ def repair_frames(
     state: Repair, cleaned: Floats, elapsed: int, out: Floats, damage: Damage
 ) -> None:
     """Fade the targets in `out` to their estimates from `cleaned`, the offset-free clean signal."""
-    sensors, targets, weights, offsets, fades, fade_length = state
+    sensors, targets, weights, offsets, fades, fade_length, fades_from_damage = state
     for t in range(len(out)):
         progress = min(1.0, (elapsed + t + 1) / fade_length)
         for k in range(len(targets)):
             share = fades[k, 0] + progress * (fades[k, 1] - fades[k, 0])
             estimate, own = offsets[k] + dot(weights[k], cleaned[t]), out[t, targets[k]]
-            if share < 1 and np.isfinite(own):
+            usable = np.isfinite(own) if fades_from_damage else damage[t, sensors[k]] == SOUND
+            if share < 1 and usable:
                 estimate = own + share * (estimate - own)
             out[t, targets[k]], damage[t, sensors[k]] = estimate, SOUND

@@ -72,6 +72,8 @@ class Analysis:
             for kind in self._mixtures.weights:
                 self._mixtures.weights[kind] = profile.mixtures[kind] * self._sensors.trusted
         plan = self._plan(None)
+        if self._settings.freeze and not plan.solutions:
+            self.stages[0] = Stage("projector", False, "frozen on a profile that holds no pattern")
         if plan.repair is not None:  # A sensor marked as bad has no good past to fade from.
             plan.repair.fades[:] = 1
         return plan

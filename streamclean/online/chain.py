@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from streamclean.kernels.conditioning import condition_frames
+from streamclean.kernels.filters import make_filter
 from streamclean.kernels.guard import Damage, guard_frames, make_guard
 from streamclean.kernels.jit import Floats
 from streamclean.kernels.subtract import Projection, Repair, repair_frames, subtract_artifacts
@@ -18,6 +19,7 @@ from streamclean.online.muscle import MuscleScore, make_muscle_score
 from streamclean.online.output import make_conditioner
 from streamclean.online.pace import LOWEST_SFREQ, pace_for
 from streamclean.online.profile import ARTIFACTS, Profile
+from streamclean.online.projectors import hum_filters
 from streamclean.online.results import Event, Stage
 from streamclean.online.roles import Columns
 from streamclean.online.settings import Settings
@@ -37,6 +39,7 @@ class Chain:
         self._names = columns.names
         self._guard = make_guard(pace.sfreq, columns.picks, columns.n_sensors)
         self._conditioner = make_conditioner(pace.sfreq, columns, settings)
+        self._hum = hum_filters(pace.sfreq, columns, settings)
         self.dropouts = Dropouts(pace.sfreq)
         self._parts = [make_detector(kind, pace, columns, settings) for kind in ARTIFACTS]
         self.detectors = [part for part in self._parts if isinstance(part, Detector)]
@@ -106,7 +109,9 @@ class Chain:
     def _apply(self, plan: Plan, safe: Floats, damage: Damage, elapsed: int, out: Floats) -> None:
         cleaned = _NO_FRAMES if plan.repair is None else safe.copy()
         for projection in plan.projections:
-            subtract_artifacts(projection, safe, damage, elapsed, out, cleaned)
+            subtract_artifacts(
+                projection, self._hum[projection.first], safe, damage, elapsed, out, cleaned
+            )
         if plan.repair is not None:
             damage = damage.copy()
             repair_frames(plan.repair, cleaned, elapsed, out, damage)
@@ -121,7 +126,8 @@ class Chain:
             self._adopt(plan, events)
         levels = self.muscle.levels() if self.muscle else _NO_FRAMES
         safe, damage = self._filling
-        tick = Tick(self.n_samples, safe, damage, self._guard.last_values(), levels, tick_events)
+        values, offsets = self._guard.frame.copy(), self._guard.offsets()
+        tick = Tick(self.n_samples, safe, damage, values, offsets, levels, tick_events)
         self.worker.waiting = partial(self.analysis.analyse, tick)
         self._filling, self._spare = self._spare, self._filling
 
@@ -153,7 +159,7 @@ class Chain:
             return
         damage = self._filling[1][:0]
         projection = Projection(frames, frames, frames, nothing, 0, 0, 1)
-        subtract_artifacts(projection, frames, damage, 0, frames, frames)
+        subtract_artifacts(projection, make_filter(0), frames, damage, 0, frames, frames)
         if settings.repair:
-            repair = Repair(nothing, nothing, frames, np.empty(0), frames, 1)
+            repair = Repair(nothing, nothing, frames, np.empty(0), frames, 1, True)
             repair_frames(repair, frames, 0, frames, damage)

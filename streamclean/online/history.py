@@ -26,6 +26,7 @@ class Tick(NamedTuple):
     safe: Floats  # (n_times, n_columns)
     damage: Damage
     last_values: Floats  # (n_columns,) as they came in
+    offsets: Floats  # (n_columns,) the amplifier's
     muscle_levels: Floats  # (n_hops, n_muscle_channels)
     events: list[Event]
 

@@ -18,7 +18,10 @@ FEWEST_EVENTS = {"heartbeat": 8, "blink": 2}
 _EVENTS_OVER_PROFILE = {"heartbeat": 30, "blink": 8}  # before they replace a profile's patterns
 _RECENT_EVENTS = {"heartbeat": 12, "blink": 5}  # in which a moved pattern is noticed
 _LEAST_BACKGROUND, _PROFILE_BACKGROUND = 2.0, 30.0  # s
-_LEAST_SHARE = 0.2  # of the data, for a sensor that has been missing to be read again
+# A sensor that has been missing is cleaned again once it has this share of the data, or this much.
+_LEAST_SHARE, _ENOUGH_SECONDS, _ENOUGH_EVENTS = 0.2, 5.0, {"heartbeat": 8.0, "blink": 2.5}
+_SMALL_COST = 0.005  # of the background's power
+_BEYOND_DOUBT = 4.0  # a component over the noise of its average
 _OUTLYING_SOURCE = 4.0  # standard deviations
 _OUTLYING_POWER = 8.0  # of a frame, over the usual
 
@@ -92,7 +95,7 @@ class Learner:
     def background(self) -> tuple[Floats, float]:
         """The artifact-free covariance, and the seconds behind it."""
         covariance, weights = self._background.estimate()
-        learned = weights >= _LEAST_SHARE * weights.max()
+        learned = _suffice(weights, _ENOUGH_SECONDS * self._rate)
         return covariance * learned * learned[:, np.newaxis], float(weights.max() / self._rate)
 
     def add_background(self, frames: Floats, calm: Bools, trusted: Bools) -> None:
@@ -105,6 +108,9 @@ class Learner:
                 usual = sorted(self._powers[name])[len(self._powers[name]) // 2] + 1e-100
                 self._scales[span] = usual**-0.5
                 calm = calm & (powers < _OUTLYING_POWER * usual)
+        excess = lower_median(self._background.variances() * self._scales**2)
+        if excess > _OUTLYING_POWER:  # The recording began in noise, as while a cap is fitted.
+            self._background.discount(excess)
         # Artifacts that were not detected still show in their own sources.
         calm = calm & (np.abs(frames @ self._source_meters.T) < _OUTLYING_SOURCE).all(axis=1)
         if calm.any():
@@ -150,9 +156,9 @@ class Learner:
             >= (_EVENTS_OVER_PROFILE if len(self._stored[kind]) else FEWEST_EVENTS)[kind]
         }
         variances = np.diag(covariance)
-        known = (n_frames >= _LEAST_SHARE * n_frames.max()) & (variances > 1e-100)
-        for *_, n_events in estimates.values():
-            known &= n_events >= _LEAST_SHARE * n_events.max()
+        known = _suffice(n_frames, _ENOUGH_SECONDS * self._rate) & (variances > 1e-100)
+        for kind, (*_, n_events) in estimates.items():
+            known &= _suffice(n_events, _ENOUGH_EVENTS[kind])
         read = np.flatnonzero(known & trusted)
         if len(read) < 2:
             return None
@@ -196,15 +202,21 @@ class Learner:
         evidence = subspace.weigh_evidence(average, noise, precision, others)
         rank = self.group.n_patterns
         if rank is None:
-            # Heartbeats in EEG are low, but they come with every beat and survive averaging.
-            small_ones = kind == "heartbeat" and self.group.name == "eeg"
-            rank = evidence.rank(len(self.patterns[kind]), small_ones)
+            rank = evidence.rank(len(self.patterns[kind]), self._may_be_low(kind, evidence))
         courses = evidence.courses[:rank]
         if self._settings.projector == "ssp":
             courses = subspace.principal_patterns(average @ average.T, rank)[0]
         if rank:
             self._courses[kind] = courses[0]
         return courses
+
+    def _may_be_low(self, kind: str, evidence: subspace.Evidence) -> Bools:
+        """Which components are worth removing even with a low peak."""
+        if kind == "heartbeat":  # In EEG it is low, but it survives averaging.
+            return (evidence.costs < _SMALL_COST) & (self.group.name == "eeg")
+        # When someone blinks all the time, missed blinks swell the background.
+        is_first = np.arange(len(evidence.peaks)) == 0
+        return is_first & (evidence.over_noise > _BEYOND_DOUBT)
 
     def _in_si_units(
         self, kinds: list[str], patterns: Floats, read: np.ndarray, scales: Floats, metric: Floats
@@ -217,3 +229,7 @@ class Learner:
         rows[:, read] = subspace.predictors(scaled, unmixing, metric) * scales
         predictors[read] = rows / scales[:, np.newaxis]
         return Solution(kinds, patterns, weights, predictors)
+
+
+def _suffice(amounts: Floats, enough: float) -> Bools:
+    return amounts >= min(enough, _LEAST_SHARE * amounts.max())

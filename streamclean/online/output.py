@@ -46,8 +46,7 @@ def make_conditioner(sfreq: float, columns: Columns, settings: Settings) -> Cond
     if not n or not (designs or settings.average_reference or settings.apply_projs):
         return None
     sections, memory = make_filter(n, *designs)
-    origins, held = np.full(n, np.nan), np.zeros(n)
-    return Conditioner(columns.picks[:n], sections, memory, origins, held, not settings.highpass)
+    return Conditioner(columns.picks[:n], sections, memory, np.zeros((4, n)), not settings.highpass)
 
 
 class FixedProjection:
@@ -87,6 +86,8 @@ class Repairs:
         self.stage = Stage("repair", self._repairer.active, self._repairer.detail)
         self._picks = columns.picks[: columns.n_sensors]
         self._n_channels, self._fade_length = info["nchan"], pace.tick
+        self._is_filtered = bool(settings.highpass or settings.lowpass or settings.notch)
+        self._is_filtered |= settings.average_reference or settings.apply_projs
         self._trusted = np.ones(len(self._picks), bool)
         self._rows: dict[int, Floats] = {}  # weights of every sensor that could be estimated
         self.replaced: dict[int, Floats] = {}
@@ -113,4 +114,5 @@ class Repairs:
             sensors.offsets[columns],
             np.array([[c in before, c in self.replaced] for c in columns], float),
             self._fade_length,
+            not self._is_filtered,
         )

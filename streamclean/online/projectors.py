@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from streamclean.kernels.filters import Filter, make_filter, notch
 from streamclean.kernels.jit import Bools
 from streamclean.kernels.subtract import Projection
 from streamclean.online.history import History, Tick
@@ -15,6 +16,7 @@ from streamclean.online.settings import Settings
 _LAG = 1.0  # s; by then a moment's events have been reported and its sensors checked
 _MOST_SPOILED = 0.25  # share of an epoch
 _BEAT_IN_BLINK = 0.05  # the weight of such a beat: not 0, since some people blink all the time
+_HUM_HARMONICS, _HUM_WIDTH = 3, 2.0  # Hz
 _LONGEST_INTERVAL = 4.0  # s between solutions, once the statistics have settled
 
 
@@ -33,6 +35,18 @@ def sensor_groups(columns: Columns, settings: Settings) -> list[Group]:
                 Group(present[0] if len(present) == 1 else "meg", span, within, n_patterns)
             )
     return groups
+
+
+def hum_filters(sfreq: float, columns: Columns, settings: Settings) -> dict[int, Filter]:
+    """For each group, by its first column: notches for what the weighted projector reads.
+
+    Its weights are chosen below 40 Hz, and would copy one electrode's mains into all the others.
+    """
+    lines = np.outer(settings.line_freq or [50.0, 60.0], np.arange(1, _HUM_HARMONICS + 1)).ravel()
+    lines = lines[(lines < sfreq / 2 - _HUM_WIDTH) & (settings.projector == "weighted")]
+    notches = [notch(sfreq, line, _HUM_WIDTH) for line in lines]
+    spans = (group.span for group in sensor_groups(columns, settings))
+    return {span.start: make_filter(span.stop - span.start, *notches) for span in spans}
 
 
 class Projectors:

@@ -70,7 +70,7 @@ class SensorWatch:
             wide, band = (ring.latest(n_times)[:, :n] for ring in (history.wide, history.band))
             values = tick.last_values[:n]
             window = Window(self._totals, self._n_live, tick.safe, wide, band, values, self._muscle)
-            self._offsets.append(np.nan_to_num(values - tick.safe[-1, :n]))
+            self._offsets.append(np.nan_to_num(tick.offsets[:n]))
             self._judge(self._checks.scores(window, self.state.good), tick.stop - length)
         self._begin_window()
 

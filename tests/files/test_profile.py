@@ -65,6 +65,13 @@ def test_a_profile_of_nothing_learned_changes_nothing():
     )
 
 
+def test_freezing_a_profile_without_patterns_is_reported():
+    eeg = case()
+    nothing = feed(eeg.info, eeg.ideal[:, :1000]).cleaner.profile()
+    stage = feed(eeg.info, eeg.dirty[:, :1], profile=nothing, freeze=True).cleaner.stages[2]
+    assert stage == ("projector", False, "frozen on a profile that holds no pattern")
+
+
 def test_other_channels_are_refused():
     info = case().info.copy()
     mne.rename_channels(info, {"Cz": "FCz"})

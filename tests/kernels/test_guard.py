@@ -50,7 +50,7 @@ def test_a_jump_in_offset_is_taken_out(frames, sample):
     frames[sample + 1 :] += 1e6
     safe, damage = guarded(frames)
     assert np.abs(safe).max() < 12
-    assert np.count_nonzero(damage[:, 0]) <= 1
+    assert np.count_nonzero(damage[:, 0]) <= 2
 
 
 def test_a_steep_peak_that_gathers_speed_is_sound(frames):
@@ -76,3 +76,15 @@ def test_a_sensor_that_turns_noisy_is_barred_at_once_but_not_for_ever(frames):
     assert (damage[1020:1400, 0] == guard.WILD).all()
     assert not damage[-1000:].any()
     assert not damage[:, 1:].any()
+
+
+def test_the_decay_of_a_pop_is_kept_out_with_its_jump(frames):
+    frames[1000:, 0] += 1000 * np.exp(-np.arange(4000) / 40)
+    safe, _ = guarded(frames)
+    assert np.abs(safe).max() < 12
+
+
+def test_coarse_steps_that_meet_by_chance_are_no_dropout():
+    coarse = np.round(0.6 * np.random.default_rng(0).normal(size=(5000, 6)))
+    assert (coarse == 0).all(axis=1).sum() > 100
+    assert np.mean(guarded(coarse)[1] == guard.DROPOUT) < 0.002

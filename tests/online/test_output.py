@@ -52,3 +52,15 @@ def test_a_failed_channel_leaves_the_average_reference():
 def test_what_the_data_cannot_take_is_refused(setting, words):
     with pytest.raises(InputError, match=words):
         Cleaner(mne.create_info(1, 250, "eeg"), Settings(**setting))
+
+
+@pytest.mark.parametrize("repair", [False, True])
+@pytest.mark.parametrize("stuck", [False, True])
+def test_a_jump_in_one_channel_stays_out_of_filters_and_reference(stuck, repair):
+    eeg = case(offsets=1)
+    data, row = eeg.dirty.copy(), eeg.row("C3")
+    data[row, eeg.at(20)] = 0.1875 + (0 if stuck else data[row, eeg.at(20)])
+    data[5, 0] = 1.0
+    out = feed(eeg.info, data, highpass=0.5, average_reference=True, repair=repair).data[:32]
+    assert np.abs(np.delete(out, row, axis=0)).max() < 5e-4
+    assert (np.abs(out[row, eeg.at(24)]).max() < 5e-4) == (repair or not stuck)

@@ -166,3 +166,18 @@ def test_real_blinks_shrink_while_the_rear_keeps_its_rhythms(recordings, name):
     rear = [i for i, label in enumerate(raw.ch_names) if label[0] in "PO"]
     assert decibels(*(band(x[rear], sfreq, 8, 30) for x in (data, run.data - data))) > 18
     assert run.of("bad_channel") == []
+
+
+def test_a_start_in_noise_is_soon_forgotten():
+    eeg = case()
+    data = eeg.dirty.copy()
+    data[:, :2500] += 1e-3 * np.random.default_rng(0).normal(size=(34, 2500))
+    assert eeg.removed(feed(eeg.info, data).data, 40) > 8
+
+
+def test_one_electrodes_mains_stays_on_that_electrode():
+    eeg = case()
+    data = eeg.dirty.copy()
+    data[0] += 3e-4 * np.sin(2 * np.pi * 60 * np.arange(15000) / eeg.sfreq)
+    others = band(feed(eeg.info, data).data[1:32], eeg.sfreq, 58, 62)
+    assert np.abs(others[:, eeg.at(20, 58)]).max() < 1e-5

@@ -11,6 +11,7 @@ import numpy as np
 import psutil
 import pylsl
 
+from benchmarks.cost import LOOP, recording
 from benchmarks.streams import PATIENCE, client, running, source
 from benchmarks.tables import print_table
 from streamclean import simulate
@@ -66,6 +67,30 @@ def measure(raw: mne.io.BaseRaw, unit: str, scale: float) -> list[list[object]]:
     ]
 
 
+def keeping_up(n_sensors: int, sfreq: int) -> list[object]:
+    """Delay from when a chunk is due to when it is back, so that any backlog adds up."""
+    info, frames = recording(n_sensors, sfreq)
+    name, size = f"large-{os.getpid()}-{n_sensors}", sfreq // 100
+    chunks = np.split((1e6 * frames).astype(np.float32), len(frames) // size) * (60 // LOOP)
+    outlet, delays = source(name, info, name, "microvolts"), []
+    with running("streamclean", "run", name) as child:
+        inlet, process = client(f"{name}-clean"), psutil.Process(child.pid)
+        received = np.empty_like(chunks[0])
+        time.sleep(2)
+        process.cpu_percent()
+        start = pylsl.local_clock()
+        for index, chunk in enumerate(chunks):
+            due = start + index / 100
+            time.sleep(max(due - pylsl.local_clock(), 0))
+            outlet.push(chunk, due + np.arange(size) / sfreq)
+            if len(inlet.pull_chunk(10.0, size, received)[1]) < size:
+                raise RuntimeError("A chunk did not come back.")
+            delays.append(1000 * (pylsl.local_clock() - due))
+        load = process.cpu_percent(), process.memory_info().rss / 1e6
+    first, last = np.median(delays[:1000]), np.median(delays[-1000:])
+    return [f"{n_sensors} × {sfreq} Hz", first, last, np.percentile(delays, 99), *load]
+
+
 def seconds_to_exit(*arguments: str) -> float:
     times = []
     for _ in range(5):
@@ -96,6 +121,11 @@ def main() -> None:
     for raw, unit, scale in ((eeg, "microvolts", 1e-6), (meg, "0", 1.0)):
         title = f"Source to client: {len(raw.ch_names)} channels at 1 kHz in 10 ms chunks"
         print_table(title, columns, measure(raw, unit, scale))
+    print_table(
+        "Large arrays through `streamclean run`, for a minute",
+        ["Sensors × rate", "First 10 s, ms", "Last 10 s, ms", "99 %, ms", "CPU, %", "MB"],
+        [keeping_up(256, 5000), keeping_up(1024, 1000)],
+    )
     print_table(
         "From the command to the first sample at a client, once compiled, s",
         ["Route", "64 EEG channels", "306 MEG sensors"],

@@ -20,8 +20,14 @@ def find_auxiliaries(probe: NDArray[np.float64], sfreq: float, picks: list[int])
     """What those of the columns `picks` of `probe` are that do not behave like electrodes."""
     if len(probe) < _MIN_SAMPLES:
         return {}
-    picks = [pick for pick in picks if (np.abs(probe[:, pick]) < 1e100).all()]
-    found = {pick: kind for pick in picks if (kind := _kind_of(probe[:, pick], sfreq))}
+    is_finite = (np.abs(probe) < 1e100).all(axis=0)
+    picks = [pick for pick in picks if is_finite[pick]]
+    # A live chunk waits for this, so the many channels that plainly wander are ruled out together.
+    falls = np.maximum(-np.diff(np.where(is_finite, probe, 0), axis=0), 0)
+    wanders = (np.count_nonzero(falls, axis=0) > len(probe) / 5) & (probe[0] < 1e9)
+    wanders &= falls.sum(axis=0) > np.ptp(np.where(is_finite, probe, 0), axis=0)
+    orderly = (pick for pick in picks if not wanders[pick])
+    found = {pick: kind for pick in orderly if (kind := _kind_of(probe[:, pick], sfreq))}
     triggers = [pick for pick, kind in found.items() if kind == "trigger"]
     if 2 * len(triggers) > probe.shape[1]:  # that many are quiet electrodes, coarsely quantised
         found = {pick: kind for pick, kind in found.items() if pick not in triggers}

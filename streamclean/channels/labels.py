@@ -1,6 +1,7 @@
 """What a channel's label says about it."""
 
 import re
+from functools import lru_cache
 
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _POSITION = re.compile(
@@ -26,6 +27,7 @@ _TYPES = {
 _WHOLE_LABELS = {"eog": r"[ISL]O[12]", "misc": r"SAMPLES?|PACKETS?"}
 
 
+@lru_cache(maxsize=8192)
 def type_from_label(label: str) -> str | None:
     """The MNE channel type that a label such as `VEOG` or `acc1` names; `None` if it names none."""
     words = re.findall(r"[A-Z]+", label.upper())
@@ -39,6 +41,7 @@ def type_from_label(label: str) -> str | None:
     return None
 
 
+@lru_cache(maxsize=8192)
 def scalp_position(label: str) -> str | None:
     """The 10-05 position in a label such as `EEG Fp1-Ref` or `T3`, in capitals: `FP1`, `T7`."""
     words = [word for word in re.findall(r"[A-Z0-9]+", label.upper()) if word not in ("EEG", "RAW")]

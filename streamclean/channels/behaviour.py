@@ -20,7 +20,7 @@ def find_auxiliaries(probe: NDArray[np.float64], sfreq: float, picks: list[int])
     """What those of the columns `picks` of `probe` are that do not behave like electrodes."""
     if len(probe) < _MIN_SAMPLES:
         return {}
-    is_finite = (np.abs(probe) < 1e100).all(axis=0)
+    is_finite = np.abs(probe).max(axis=0) < 1e100
     picks = [pick for pick in picks if is_finite[pick]]
     # A live chunk waits for this, so the many channels that plainly wander are ruled out together.
     falls = np.maximum(-np.diff(np.where(is_finite, probe, 0), axis=0), 0)

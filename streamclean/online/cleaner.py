@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from streamclean.errors import InputError
+from streamclean.kernels.jit import Floats
 from streamclean.online.chain import Chain
 from streamclean.online.learner import as_projections
 from streamclean.online.profile import Profile
-from streamclean.online.results import Output, Stage, Status
+from streamclean.online.results import Event, Output, Stage, Status
 from streamclean.online.roles import SENSOR_TYPES, assign_roles
 from streamclean.online.settings import Settings
 from streamclean.online.worker import one_blas_thread
@@ -53,17 +54,16 @@ class Cleaner:
         """Clean `chunk`, (n_channels, n_times) in SI units. It is left unchanged."""
         samples, chain = self._checked(chunk).T, self._chain
         n_times = len(samples)
-        frames, scores = np.empty(samples.shape), np.zeros(n_times)
-        events, start = [], 0
+        scores = np.zeros(n_times)
         try:
-            while start < n_times:
-                chain.worker.start(courteous=False)
-                stop = start + chain.room
-                piece = frames[start:stop]
-                piece[:] = samples[start:stop]
-                events += chain.process(piece, scores[start:stop])
-                start = stop
-            chain.worker.start(courteous=n_times < chain.pace.tick)
+            if n_times <= chain.room:  # as nearly all live chunks are
+                frames = samples.astype(np.float64, "C")
+                events = chain.process(frames, scores)
+            else:
+                frames = np.empty(samples.shape)
+                events = self._process_in_pieces(samples, frames, scores)
+            if chain.worker.waiting:
+                chain.worker.start(courteous=n_times < chain.pace.tick)
         except Exception as error:
             self._failure = error
             raise
@@ -149,6 +149,18 @@ class Cleaner:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def _process_in_pieces(
+        self, samples: NDArray[Any], frames: Floats, scores: Floats
+    ) -> list[Event]:
+        events, start = [], 0
+        while start < len(samples):
+            self._chain.worker.start(courteous=False)
+            piece = slice(start, start + self._chain.room)
+            frames[piece] = samples[piece]
+            events += self._chain.process(frames[piece], scores[piece])
+            start = piece.stop
+        return events
 
     def _bad_sensors(self) -> dict[str, tuple[str, int]]:
         if self._chain.plan is None:

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamclean.channels.labels import scalp_position
-from streamclean.kernels.blinks import find_blinks, make_blink_detector
+from streamclean.kernels.blinks import make_blink_detector
 from streamclean.kernels.guard import HIGH_PASS, Damage
-from streamclean.kernels.heartbeats import find_heartbeats, make_heartbeat_detector
+from streamclean.kernels.heartbeats import make_heartbeat_detector
 from streamclean.kernels.jit import Bools, Floats
-from streamclean.kernels.leads import Leads, gather_leads
+from streamclean.kernels.leads import Leads, watch_blinks, watch_heartbeats
 from streamclean.online.pace import Pace
 from streamclean.online.results import Event, Stage
 from streamclean.online.roles import Columns
@@ -67,10 +67,10 @@ class Detector:
         self._find: Callable[..., int]
         self._state: Any
         if kind == "heartbeat":
-            self._find = find_heartbeats
+            self._find = watch_heartbeats
             self._state = make_heartbeat_detector(pace.sfreq, len(floors))
         else:
-            self._find = find_blinks
+            self._find = watch_blinks
             self._state = make_blink_detector(pace.sfreq, np.array(floors))
         self._leads = Leads(
             np.array(sources.columns, np.int64),
@@ -78,9 +78,9 @@ class Detector:
             np.zeros(columns.n_sensors),
             np.zeros(1),
             float(np.exp(-2 * np.pi * HIGH_PASS / pace.sfreq)),
+            np.zeros((pace.tick, len(floors))),
+            np.zeros((pace.tick, len(floors)), bool),
         )
-        self._signals = np.zeros((pace.tick, len(floors)))
-        self._usable = np.zeros((pace.tick, len(floors)), bool)
         self._found = np.zeros((16, 3), np.int64)
         self._recent: deque[int] = deque(maxlen=_PULSE_BEATS if kind == "heartbeat" else 300)
         self.count = 0
@@ -95,9 +95,7 @@ class Detector:
 
     def process(self, safe: Floats, damage: Damage, events: list[Event]) -> None:
         """Add what is found in these samples to `events`."""
-        signals, usable = self._signals[: len(safe)], self._usable[: len(safe)]
-        gather_leads(self._leads, safe, damage, signals, usable)
-        if n_found := self._find(self._state, signals, usable, self._found):
+        if n_found := self._find(self._leads, self._state, safe, damage, self._found):
             self.count += n_found
             for sample, reported, lead in self._found[:n_found].tolist():
                 self._recent.append(sample)

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _COUNTED = {"blink": "blink", "heartbeat": "heartbeat", "muscle_start": "muscle span"}
 
 
-@click.command("clean")
+@click.command("clean", short_help="Clean recordings as `run` would have live.")
 @click.argument("files", nargs=-1, required=True, metavar="FILE...", type=click.Path())
 @click.option(
     "-o", "--output", required=True, metavar="OUT", help="A .fif, .edf or .vhdr file, or a folder."

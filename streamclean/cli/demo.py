@@ -23,7 +23,7 @@ _FAILING_SENSOR = "MEG 1312"
 _LONGEST_MEG = 300  # s; the recording and its truth are held in memory
 
 
-@click.command("demo")
+@click.command("demo", short_help="Simulate a participant, and stream, clean and show it.")
 @click.option("--meg", is_flag=True, help="A 306-sensor MEG system in which one sensor fails.")
 @click.option(
     "--duration", type=click.FloatRange(2, 3600), default=60, show_default=True, help="Seconds."

@@ -34,7 +34,7 @@ _ROLES = {
 }
 
 
-@click.command("inspect")
+@click.command("inspect", short_help="Show how a stream or file is understood.")
 @click.argument("source", required=False, metavar="[NAME_OR_FILE]")
 @click.option("--type", "stream_type", help="Among streams of one name, the one of this type.")
 @click.option("--source-id", help="Among streams of one name, the one with this source id.")

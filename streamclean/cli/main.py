@@ -1,5 +1,7 @@
 """The `streamclean` command: finds the subcommand and turns bad input into one clear line."""
 
+import os
+import tempfile
 from importlib import import_module
 from typing import Any
 
@@ -29,5 +31,10 @@ class _Commands(click.Group):
 
 @click.group("streamclean", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="streamclean")
-def main() -> None:
+@click.pass_context
+def main(ctx: click.Context) -> None:
     """Clean EEG and MEG as it is recorded."""
+    # MNE's own Numba functions fail if there is nowhere to cache them, as in a locked container.
+    places = os.path.dirname(__file__), os.path.expanduser("~")
+    if "NUMBA_CACHE_DIR" not in os.environ and not any(os.access(p, os.W_OK) for p in places):
+        os.environ["NUMBA_CACHE_DIR"] = ctx.with_resource(tempfile.TemporaryDirectory())

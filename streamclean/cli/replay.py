@@ -10,7 +10,7 @@ from streamclean.cli.terminal import REFRESH_SECONDS, live_terminal, local_optio
 from streamclean.lsl.config import configure
 
 
-@click.command("replay")
+@click.command("replay", short_help="Play a recording as an LSL stream.")
 @click.argument("file", type=click.Path(path_type=Path))
 @click.option("--name", help="Name of the stream.  [default: the recorded one, or the file's]")
 @click.option("--loop", is_flag=True, help="Start again at the end, until Ctrl-C.")

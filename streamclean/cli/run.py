@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from streamclean.lsl.live import LiveCleaner
 
 
-@click.command("run")
+@click.command("run", short_help="Clean a live stream.")
 @click.argument("name", required=False)
 @click.option("--type", help="Of streams that share a name, the one of this type.")
 @click.option("--source-id", help="Of streams that share a name, the one with this source id.")

@@ -19,6 +19,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def _usual_log_level():
+    """MNE's `verbose=` sets one level for all threads, and overlapping calls can leave it so."""
+    mne.set_log_level("WARNING")
+
+
 @pytest.fixture
 def stream_name():
     return f"test-{uuid.uuid4().hex[:12]}"

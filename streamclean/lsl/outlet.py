@@ -13,6 +13,7 @@ from pylsl.util import handle_error
 
 from streamclean.errors import InputError
 from streamclean.lsl.buffers import buffer_seconds
+from streamclean.lsl.hang_up import hang_up
 
 
 class Outlet:
@@ -65,6 +66,8 @@ class Outlet:
         return self._outlet is not None and self._outlet.have_consumers()
 
     def close(self) -> None:
+        if self._outlet is not None:
+            hang_up(self._outlet)
         self._outlet = None  # pylsl takes the stream down as the last reference goes.
 
     def _make_room(self, n_times: int) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 import pylsl
 
 from streamclean import Cleaner, LiveCleaner, simulate
+from streamclean.lsl.hang_up import hang_up
 from streamclean.lsl.quality import QualityLayout
 
 PATIENCE = 120  # s; the first Cleaner of a session compiles its kernels
@@ -76,7 +77,11 @@ class Amplifier:
         return stamps
 
     def close(self):
+        if self.outlet is not None:
+            hang_up(self.outlet)
         self.outlet = None
+
+    __del__ = close
 
 
 def _append(node, elements):

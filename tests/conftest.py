@@ -4,6 +4,9 @@ import os
 import uuid
 from pathlib import Path
 
+# Two test processes share the cores, and idle BLAS threads spin. Set before NumPy is loaded.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import mne
 import pytest
 from hypothesis import settings

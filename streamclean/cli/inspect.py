@@ -14,6 +14,7 @@ from streamclean.cli.options import (
     settings_options,
     stream_option,
 )
+from streamclean.cli.terminal import local_option
 from streamclean.errors import InputError, printable
 from streamclean.online.settings import Settings
 
@@ -39,7 +40,7 @@ _ROLES = {
 @click.option("--type", "stream_type", help="Among streams of one name, the one of this type.")
 @click.option("--source-id", help="Among streams of one name, the one with this source id.")
 @click.option("--host", help="Among streams of one name, the one from this host.")
-@click.option("--local", is_flag=True, help="Look for streams on this machine only.")
+@local_option
 @stream_option
 @override_options
 @profile_option

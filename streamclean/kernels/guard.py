@@ -46,6 +46,11 @@ class Guard(NamedTuple):
         return self.track[_LAST] - self.track[_LEVEL]
 
 
+def high_pass_decay(sfreq: float) -> float:
+    """What is left of a step in the safe signal after one sample."""
+    return float(np.exp(-2 * np.pi * HIGH_PASS / sfreq))
+
+
 def make_guard(sfreq: float, picks: Ints, n_sensors: int) -> Guard:
     """A guard for the columns `picks`, of which the first `n_sensors` are M/EEG sensors."""
     track = np.zeros((10, len(picks)))
@@ -55,7 +60,7 @@ def make_guard(sfreq: float, picks: Ints, n_sensors: int) -> Guard:
         track,
         np.zeros(len(picks)),
         n_sensors,
-        decay=float(np.exp(-2 * np.pi * HIGH_PASS / sfreq)),
+        decay=high_pass_decay(sfreq),
         rate=min(0.5, 1 / (2 * sfreq)),
         stuck_after=max(8, round(_STUCK_AFTER * sfreq)),
         frozen_after=max(4, round(_FROZEN_AFTER * sfreq)),

@@ -17,11 +17,10 @@ from streamclean.lsl.pipeline import Pipeline, output_format
 from streamclean.lsl.quality import QUALITY_RATE, LiveStatus, QualityEncoder, QualityLayout
 from streamclean.online.cleaner import Cleaner
 from streamclean.online.electrodes import electrode_directions
-from streamclean.online.geometry import USUAL_CENTRE
+from streamclean.online.geometry import USUAL_CENTRE, USUAL_RADIUS
 from streamclean.online.settings import Settings
 
 _LINGER_SECONDS = 0.2
-_HEAD_RADIUS = 0.09  # m
 
 
 class Outputs:
@@ -122,7 +121,7 @@ def _quality_layout(header: Header, cleaner: Cleaner) -> QualityLayout:
     if len(eeg := np.flatnonzero([role == "eeg" for role in cleaner.roles.values()])):
         directions, origin = electrode_directions(cleaner.info, eeg, cleaner.settings.montage)
         if origin != "the data":  # Most headsets send labels only.
-            on_head = np.add(USUAL_CENTRE, _HEAD_RADIUS * directions)
+            on_head = np.add(USUAL_CENTRE, USUAL_RADIUS * directions)
             places |= {names[pick]: place for pick, place in zip(eeg, on_head, strict=True)}
     return QualityLayout(
         {key: getattr(header, key) for key in ("name", "type", "source_id", "host")},

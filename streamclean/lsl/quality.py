@@ -11,13 +11,12 @@ from defusedxml.ElementTree import fromstring
 from numpy.typing import NDArray
 
 from streamclean.errors import InputError
-from streamclean.online.results import BAD_REASONS, Stage, Status
+from streamclean.online.results import BAD_REASONS, SENSOR_TYPES, Stage, Status
 
 QUALITY_RATE = 10.0  # Hz
 # The `state` channel holds a position here: add new ones at the end only.
 STATES = ("waiting", "warming up", "cleaning", "source lost")
 STAGES = ("heartbeats", "blinks", "projector", "muscle", "bad_channels", "repair")
-SENSOR_TYPES = ("eeg", "mag", "grad")
 # The first channels, with their units.
 SUMMARY = {
     "usable": "flag",

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from streamclean.lsl.quality import QUALITY_RATE, SENSOR_TYPES, Quality, QualityLayout
+from streamclean.lsl.quality import QUALITY_RATE, Quality, QualityLayout
 from streamclean.monitor.history import Array, History
 from streamclean.monitor.pairing import Pairing
 from streamclean.monitor.positions import flatten
+from streamclean.online.results import SENSOR_TYPES
 
 _MUSCLE_SECONDS = 60
 _MAX_MARKS = 2000

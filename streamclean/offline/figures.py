@@ -7,14 +7,13 @@ import mne
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
 from scipy.signal import butter, periodogram, sosfiltfilt
 
 from streamclean.errors import printable
+from streamclean.kernels.jit import Floats
 from streamclean.online.cleaner import Cleaner
 from streamclean.online.electrodes import electrode_directions
-
-Floats = NDArray[np.float64]
+from streamclean.online.geometry import sensor_positions
 
 LOWPASS = 40.0  # Hz; sensor noise would hide the average of a few events
 _MOST_WINDOWS = 200
@@ -197,7 +196,7 @@ def _placed(cleaner: Cleaner, role: str, picks: list[int]) -> tuple[list[int], F
     if role == "eeg":
         positions = electrode_directions(info, np.array(picks), cleaner.settings.montage)[0]
     else:
-        positions = np.array([info["chs"][pick]["loc"][:3] for pick in picks])
+        positions = sensor_positions(info, picks)
         if info["dev_head_t"] is not None:  # only turned: devices differ in where the nose is
             positions = positions @ info["dev_head_t"]["trans"][:3, :3].T
     known = np.isfinite(positions).all(axis=1) & positions.any(axis=1)

@@ -14,6 +14,7 @@ from streamclean.kernels.jit import Bools, Floats, Ints
 from streamclean.kernels.muscle import SMOOTHING, combine_scores, fit_band
 from streamclean.offline.checks import check_choice, check_jobs, check_number, check_raw
 from streamclean.offline.spans import BREAKS, Span, spans_outside, true_spans
+from streamclean.offline.zero_phase import bridge_gaps
 
 _TYPES = ("mag", "grad", "eeg")  # in order of preference
 _BLOCK = 4  # channels in one job
@@ -135,8 +136,7 @@ def _z_sum(block: Floats, envelope: _Envelope, scored: Bools) -> tuple[Floats, i
         valid = scored & finite
         if not valid.any():
             continue
-        if not finite.all():  # A straight line across a gap adds nothing to a high band.
-            trace = np.interp(np.arange(len(trace)), np.flatnonzero(finite), trace[finite])
+        bridge_gaps(trace[np.newaxis])  # A straight line adds nothing to a high band.
         levels = envelope(trace)
         spread = levels.std(where=valid)
         if spread > _ROUNDING * np.abs(trace).max():

@@ -19,6 +19,7 @@ from streamclean.offline.checks import check_choice, check_jobs, check_number, c
 from streamclean.offline.epochs import Limits, Windows, check_limits
 from streamclean.offline.events import find_ecg_events, find_eog_events
 from streamclean.offline.zero_phase import BandPass
+from streamclean.online.geometry import as_projection
 
 _ECG_REJECT = {"grad": 2000e-13, "mag": 3000e-15, "eeg": 50e-6, "eog": 250e-6}
 _EOG_REJECT = {"grad": 2000e-13, "mag": 3000e-15, "eeg": 500e-6, "eog": np.inf}
@@ -258,7 +259,7 @@ def _leading(scatter: Floats, count: float, names: list[str], title: str) -> lis
     # A vector beyond the data's rank is arbitrary, and would remove signal for nothing.
     n = min(n, int(np.sum(shares > 1e-14)))
     return [
-        _projection(vectors[k], names, f"{title}-PCA-{k + 1:02d}", explained_var=float(shares[k]))
+        as_projection(vectors[k], names, f"{title}-PCA-{k + 1:02d}", explained_var=float(shares[k]))
         for k in range(n)
     ]
 
@@ -267,9 +268,6 @@ def _average_reference(names: list[str]) -> mne.Projection:
     if not names:
         raise InputError("avg_ref needs good EEG channels, and the recording has none.")
     vector = np.full(len(names), len(names) ** -0.5)
-    return _projection(vector, names, "Average EEG reference", kind=FIFF.FIFFV_PROJ_ITEM_EEG_AVREF)
-
-
-def _projection(vector: Floats, names: list[str], title: str, **fields: Any) -> mne.Projection:
-    rows = {"nrow": 1, "row_names": None, "ncol": len(names), "col_names": list(names)}
-    return mne.Projection(data={**rows, "data": vector[np.newaxis].copy()}, desc=title, **fields)
+    return as_projection(
+        vector, names, "Average EEG reference", kind=FIFF.FIFFV_PROJ_ITEM_EEG_AVREF
+    )

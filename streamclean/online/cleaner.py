@@ -11,8 +11,8 @@ from streamclean.kernels.jit import Floats
 from streamclean.online.chain import Chain
 from streamclean.online.learner import as_projections
 from streamclean.online.profile import Profile
-from streamclean.online.results import Event, Output, Stage, Status
-from streamclean.online.roles import SENSOR_TYPES, assign_roles
+from streamclean.online.results import SENSOR_TYPES, Event, Output, Stage, Status
+from streamclean.online.roles import assign_roles
 from streamclean.online.settings import Settings
 from streamclean.online.worker import one_blas_thread
 

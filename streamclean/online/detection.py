@@ -9,7 +9,7 @@ import numpy as np
 
 from streamclean.channels.labels import scalp_position
 from streamclean.kernels.blinks import make_blink_detector
-from streamclean.kernels.guard import HIGH_PASS, Damage
+from streamclean.kernels.guard import Damage, high_pass_decay
 from streamclean.kernels.heartbeats import make_heartbeat_detector
 from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.leads import Leads, watch_blinks, watch_heartbeats
@@ -77,7 +77,7 @@ class Detector:
             np.array([name is not None for name in self._names]),
             np.zeros(columns.n_sensors),
             np.zeros(1),
-            float(np.exp(-2 * np.pi * HIGH_PASS / pace.sfreq)),
+            high_pass_decay(pace.sfreq),
             np.zeros((pace.tick, len(floors))),
             np.zeros((pace.tick, len(floors)), bool),
         )

@@ -20,7 +20,7 @@ from streamclean.online.settings import Settings
 
 MAG_SCALE = 100.0  # 1/m: makes the noise of magnetometers (T) as large as that of gradiometers
 USUAL_CENTRE = (0.0, 0.0, 0.04)  # m, head frame
-_USUAL_RADIUS = 0.09  # m
+USUAL_RADIUS = 0.09  # m
 # What MNE's readers raise for a file that is missing or is something else.
 UNREADABLE = (OSError, ValueError, RuntimeError, IndexError, KeyError, AttributeError, TypeError)
 
@@ -71,7 +71,7 @@ def head_sphere(info: mne.Info) -> tuple[Floats, float]:
             warnings.simplefilter("ignore")  # MNE remarks on few points and on unusual heads.
             radius, centre, _ = mne.bem.fit_sphere_to_headshape(info, units="m", verbose="error")
     except (ValueError, RuntimeError):
-        return np.array(USUAL_CENTRE), _USUAL_RADIUS
+        return np.array(USUAL_CENTRE), USUAL_RADIUS
     return centre, float(radius)
 
 
@@ -158,6 +158,12 @@ def projector_vectors(projs: Iterable[mne.Projection], names: list[str]) -> Floa
             vectors.append([weights.get(name, 0.0) for name in names])
     matrix = np.array(vectors, float).reshape(-1, len(names))
     return matrix[matrix.any(axis=1)].T
+
+
+def as_projection(vector: Floats, names: list[str], title: str, **fields: Any) -> mne.Projection:
+    """MNE's record of one `vector` on the channels `names`."""
+    rows = {"nrow": 1, "row_names": None, "ncol": len(names), "col_names": list(names)}
+    return mne.Projection(data={**rows, "data": vector[np.newaxis].copy()}, desc=title, **fields)
 
 
 def sensor_basis(info: mne.Info, picks: Ints, settings: Settings) -> SensorBasis:

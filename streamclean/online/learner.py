@@ -10,6 +10,7 @@ from streamclean.kernels import subspace
 from streamclean.kernels.averages import Covariance, Epoch, EventAverage
 from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.sensor_scores import lower_median
+from streamclean.online.geometry import as_projection
 from streamclean.online.pace import Pace
 from streamclean.online.profile import ARTIFACTS, Profile
 from streamclean.online.settings import Settings
@@ -54,9 +55,7 @@ def as_projections(group: Group, solution: Solution, names: list[str]) -> list[m
             col_names = [names[group.span][span][c] for c in cleaned]
             vectors = np.linalg.qr(patterns[:, span][:, cleaned].T)[0].T
             for number, vector in enumerate(vectors, 1):
-                data = {"nrow": 1, "ncol": len(vector), "row_names": None, "col_names": col_names}
-                data["data"] = vector[np.newaxis].copy()
-                projs.append(mne.Projection(data=data, desc=f"{prefix}-{ch_type}-{number:02d}"))
+                projs.append(as_projection(vector, col_names, f"{prefix}-{ch_type}-{number:02d}"))
     return projs
 
 

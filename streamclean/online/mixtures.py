@@ -9,6 +9,7 @@ from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.sensor_scores import lower_median
 from streamclean.kernels.sources import Source, describe_source, skewed_sources
 from streamclean.online.detection import LEAST_EEG_BLINK, Sources
+from streamclean.online.geometry import sensor_positions
 from streamclean.online.history import History, Tick
 from streamclean.online.pace import Pace
 from streamclean.online.roles import Columns
@@ -115,7 +116,7 @@ def _forwardness(info: mne.Info, columns: Columns) -> Floats:
     """Each sensor's place from the back (-1) to the front (1) of its array; NaN if unknown."""
     forward = np.full(columns.n_sensors, np.nan)
     for ch_type, span in columns.sensor_spans.items():
-        places = np.array([info["chs"][pick]["loc"][:3] for pick in columns.picks[span]])
+        places = sensor_positions(info, columns.picks[span])
         if ch_type != "eeg" and info["dev_head_t"] is not None:
             places = places @ info["dev_head_t"]["trans"][:3, :3].T
         front, back = places[:, 1].max(), places[:, 1].min()

@@ -9,6 +9,7 @@ from streamclean.kernels.conditioning import Conditioner
 from streamclean.kernels.filters import butterworth, make_filter, notch
 from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.subtract import Repair
+from streamclean.online.geometry import projector_vectors
 from streamclean.online.pace import Pace
 from streamclean.online.repair import Repairer
 from streamclean.online.results import Stage
@@ -57,10 +58,8 @@ class FixedProjection:
         rows = []
         if settings.average_reference:
             rows.append([float(columns.roles[name] == "eeg") for name in names])
-        for proj in info["projs"] if settings.apply_projs else []:
-            for vector in proj["data"]["data"]:
-                by_name = dict(zip(proj["data"]["col_names"], vector, strict=True))
-                rows.append([by_name.get(name, 0.0) for name in names])
+        if settings.apply_projs:
+            rows += projector_vectors(info["projs"], names).T.tolist()
         self._rows = np.array(rows, float).reshape(len(rows), len(names))
         self._sound = np.zeros(0, bool)
         self._vectors = self._rows

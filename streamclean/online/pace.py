@@ -2,10 +2,11 @@
 
 from typing import NamedTuple
 
+from streamclean.channels.header import MAX_SFREQ
 from streamclean.errors import InputError
 
 _LEARNING_RATE, _TICK = 100.0, 0.5  # Hz at least, where the data allow; s
-LOWEST_SFREQ, _HIGHEST_SFREQ = 40.0, 100_000.0  # Hz; slower data only pass through
+LOWEST_SFREQ = 40.0  # Hz; slower data only pass through
 
 
 class Pace(NamedTuple):
@@ -32,9 +33,9 @@ class Pace(NamedTuple):
 
 def pace_for(sfreq: float) -> Pace:
     """The pace for a sampling rate."""
-    if sfreq > _HIGHEST_SFREQ:
+    if sfreq > MAX_SFREQ:
         raise InputError(
-            f"The sampling rate is {sfreq:g} Hz; expected at most {_HIGHEST_SFREQ:g}. Resample."
+            f"The sampling rate is {sfreq:g} Hz; expected at most {MAX_SFREQ:g}. Resample."
         )
     step = max(1, int(sfreq / _LEARNING_RATE + 1e-6))
     return Pace(float(sfreq), step, step * max(1, round(_TICK * sfreq / step)))

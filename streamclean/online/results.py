@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+SENSOR_TYPES = ("eeg", "mag", "grad")
 # Streams and files store a reason as its position here: add new ones at the end only.
 BAD_REASONS = ("marked", "flat", "railed", "non-finite", "noisy", "unpredictable")
 

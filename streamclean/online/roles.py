@@ -5,14 +5,13 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
+from streamclean.channels.header import MAX_CHANNELS
 from streamclean.channels.labels import type_from_label
 from streamclean.errors import InputError, suggestion
 from streamclean.kernels.jit import Bools, Ints
 from streamclean.online.pace import LOWEST_SFREQ
+from streamclean.online.results import SENSOR_TYPES
 from streamclean.online.settings import Settings
-
-SENSOR_TYPES = ("eeg", "mag", "grad")
-MOST_SENSORS = 4096
 
 
 @dataclass(frozen=True)
@@ -69,9 +68,9 @@ def assign_roles(info: mne.Info, settings: Settings) -> Columns:
     picks = np.array([index[name] for name in names], np.int64)
     marked = np.array([name in info["bads"] for name in names], bool)
     columns = Columns(roles, names, picks, spans, marked)
-    if columns.n_sensors > MOST_SENSORS:
+    if columns.n_sensors > MAX_CHANNELS:
         raise InputError(
-            f"There are {columns.n_sensors} sensors; expected at most {MOST_SENSORS}. Exclude some."
+            f"There are {columns.n_sensors} sensors; expected at most {MAX_CHANNELS}. Exclude some."
         )
     return columns
 

@@ -8,8 +8,8 @@ if TYPE_CHECKING:
     from streamclean.files.profile import read_profile, write_profile
     from streamclean.files.recording import read_recording
     from streamclean.files.settings import read_settings
-    from streamclean.lsl.live import LiveCleaner
-    from streamclean.lsl.mne_callback import StreamCallback
+    from streamclean.live.live_cleaner import LiveCleaner
+    from streamclean.live.mne_callback import StreamCallback
     from streamclean.lsl.player import Player
     from streamclean.lsl.quality import LiveStatus
     from streamclean.offline.batch import clean_files
@@ -30,7 +30,7 @@ _HOMES = {
     "Cleaner": "online.cleaner",
     "Event": "online.results",
     "InputError": "errors",
-    "LiveCleaner": "lsl.live",
+    "LiveCleaner": "live.live_cleaner",
     "LiveStatus": "lsl.quality",
     "Output": "online.results",
     "Player": "lsl.player",
@@ -38,7 +38,7 @@ _HOMES = {
     "Settings": "online.settings",
     "Stage": "online.results",
     "Status": "online.results",
-    "StreamCallback": "lsl.mne_callback",
+    "StreamCallback": "live.mne_callback",
     "add_ecg": "simulation.add_artifacts",
     "add_eog": "simulation.add_artifacts",
     "annotate_muscle_zscore": "offline.muscle",

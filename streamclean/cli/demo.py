@@ -14,8 +14,8 @@ from streamclean.lsl.config import LOOPBACK, use_loopback
 if TYPE_CHECKING:
     import mne
 
+    from streamclean.live.live_cleaner import LiveCleaner
     from streamclean.lsl.inlet import Inlet
-    from streamclean.lsl.live import LiveCleaner
     from streamclean.lsl.player import Player
     from streamclean.simulation.reduction import Reduction
 
@@ -41,9 +41,9 @@ def command(
     with live_terminal() as terminal, ExitStack() as stack:
         use_loopback()
         terminal.say(f"Simulating {duration:g} s of {'MEG' if meg else 'EEG'}...")
+        from streamclean.live.live_cleaner import LiveCleaner
         from streamclean.lsl.discovery import Wanted, find_output
         from streamclean.lsl.inlet import Inlet
-        from streamclean.lsl.live import LiveCleaner
         from streamclean.lsl.player import Player
         from streamclean.simulation.recording import simulate
         from streamclean.simulation.reduction import Reduction

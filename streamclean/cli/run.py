@@ -26,7 +26,7 @@ from streamclean.online.settings import Settings
 
 if TYPE_CHECKING:
     from streamclean.channels.layout import Overrides
-    from streamclean.lsl.live import LiveCleaner
+    from streamclean.live.live_cleaner import LiveCleaner
 
 
 @click.command("run", short_help="Clean a live stream.")
@@ -62,7 +62,7 @@ def command(
         raise InputError("--freeze keeps the projector of a profile; add --profile.")
     with live_terminal() as terminal:
         configure(local)
-        from streamclean.lsl.live import LiveCleaner
+        from streamclean.live.live_cleaner import LiveCleaner
 
         live = LiveCleaner(settings=settings, profile=profiles.read(), **vars(overrides), **choices)
         is_frozen = False

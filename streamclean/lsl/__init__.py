@@ -1,1 +1,1 @@
-"""Lab Streaming Layer transport: inlet, outlets, player and the run loop."""
+"""Lab Streaming Layer transport: discovery, inlet, outlet, stamps, the player, stream layouts."""

@@ -9,9 +9,9 @@ import pylsl
 from numpy.typing import NDArray
 
 from streamclean.errors import printable
+from streamclean.live.pipeline import Pipeline
+from streamclean.live.published import Outputs
 from streamclean.lsl.events import encode_event
-from streamclean.lsl.outputs import Outputs
-from streamclean.lsl.pipeline import Pipeline
 from streamclean.lsl.quality import LiveStatus
 from streamclean.lsl.timing import GapWatch, RateWatch, StampHistory
 from streamclean.online.cleaner import Cleaner

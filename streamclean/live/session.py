@@ -11,14 +11,14 @@ import numpy as np
 from streamclean.channels.header import Header
 from streamclean.channels.layout import Overrides
 from streamclean.errors import InputError, printable
+from streamclean.live.pipeline import Pipeline
+from streamclean.live.published import Outputs
+from streamclean.live.reporter import Reporter
+from streamclean.live.waiting import Search
 from streamclean.lsl.discovery import Stream
 from streamclean.lsl.inlet import Inlet, SourceLost
-from streamclean.lsl.outputs import Outputs
-from streamclean.lsl.pipeline import Pipeline
 from streamclean.lsl.probe import connect
 from streamclean.lsl.quality import QUALITY_RATE, LiveStatus
-from streamclean.lsl.reporter import Reporter
-from streamclean.lsl.search import Search
 from streamclean.online.profile import Profile
 from streamclean.online.settings import Settings
 

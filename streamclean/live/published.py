@@ -11,9 +11,9 @@ import numpy as np
 import pylsl
 
 from streamclean.channels.header import Header, channel_nodes
+from streamclean.live.pipeline import Pipeline, output_format
 from streamclean.lsl.discovery import OWN_PREFIX
 from streamclean.lsl.outlet import Outlet, close_outlets
-from streamclean.lsl.pipeline import Pipeline, output_format
 from streamclean.lsl.quality import QUALITY_RATE, LiveStatus, QualityEncoder, QualityLayout
 from streamclean.online.cleaner import Cleaner
 from streamclean.online.electrodes import electrode_directions

@@ -5,10 +5,10 @@ import threading
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from streamclean.live.waiting import Search
 from streamclean.lsl.background import Background
 from streamclean.lsl.discovery import Wanted
 from streamclean.lsl.quality import LiveStatus
-from streamclean.lsl.search import Search
 from streamclean.online.settings import Settings
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ class LiveCleaner(Background):
         # The look-up runs while MNE and Numba load.
         search = Search(Wanted(name, type, source_id, host))
         from streamclean.channels.layout import Overrides
-        from streamclean.lsl.session import Session
+        from streamclean.live.session import Session
 
         overrides = Overrides(labels, unit, sfreq, info)
         self._session = Session(

@@ -1,0 +1,1 @@
+"""A run: its loop, the streams that it publishes and what it reports."""

@@ -4,16 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from streamclean.batch.clean import clean_raw
+    from streamclean.batch.many_files import clean_files
     from streamclean.errors import InputError
     from streamclean.files.profile import read_profile, write_profile
-    from streamclean.files.recording import read_recording
+    from streamclean.files.reading import read_recording
     from streamclean.files.settings import read_settings
     from streamclean.live.live_cleaner import LiveCleaner
     from streamclean.live.mne_callback import StreamCallback
     from streamclean.lsl.player import Player
     from streamclean.lsl.quality import LiveStatus
-    from streamclean.offline.batch import clean_files
-    from streamclean.offline.clean import clean_raw
     from streamclean.offline.events import find_ecg_events, find_eog_events
     from streamclean.offline.maxwell import find_bad_channels_maxwell
     from streamclean.offline.muscle import annotate_muscle_zscore
@@ -42,15 +42,15 @@ _HOMES = {
     "add_ecg": "simulation.add_artifacts",
     "add_eog": "simulation.add_artifacts",
     "annotate_muscle_zscore": "offline.muscle",
-    "clean_files": "offline.batch",
-    "clean_raw": "offline.clean",
+    "clean_files": "batch.many_files",
+    "clean_raw": "batch.clean",
     "compute_proj_ecg": "offline.projectors",
     "compute_proj_eog": "offline.projectors",
     "find_bad_channels_maxwell": "offline.maxwell",
     "find_ecg_events": "offline.events",
     "find_eog_events": "offline.events",
     "read_profile": "files.profile",
-    "read_recording": "files.recording",
+    "read_recording": "files.reading",
     "read_settings": "files.settings",
     "simulate": "simulation.recording",
     "write_profile": "files.profile",

@@ -21,8 +21,8 @@ from streamclean.errors import InputError, printable
 from streamclean.online.settings import Settings
 
 if TYPE_CHECKING:
+    from streamclean.batch.one_file import FileResult, Job
     from streamclean.channels.layout import Overrides
-    from streamclean.offline.job import FileResult, Job
 
 _COUNTED = {"blink": "blink", "heartbeat": "heartbeat", "muscle_start": "muscle span"}
 
@@ -58,7 +58,7 @@ def command(
     settings: Settings,
 ) -> None:
     """Clean recordings exactly as `run` would have cleaned them live."""
-    from streamclean.offline.batch import plan_jobs
+    from streamclean.batch.many_files import plan_jobs
 
     if jobs == 0:
         raise InputError("--jobs is 0; expected a number of processes, or -1 for one a core.")
@@ -100,8 +100,8 @@ def _run(jobs: list["Job"], n_jobs: int) -> int:
     from rich.console import Console
     from rich.progress import Progress
 
-    from streamclean.offline.batch import run_jobs
-    from streamclean.offline.job import run_job
+    from streamclean.batch.many_files import run_jobs
+    from streamclean.batch.one_file import run_job
 
     console = Console(stderr=True)
     n_passes, n_failed = 1 + jobs[0].two_pass, 0

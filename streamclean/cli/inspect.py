@@ -78,7 +78,7 @@ def command(
 
 
 def _of_file(path: str, overrides: "Overrides", stream: str | None) -> tuple[str, "Layout"]:
-    from streamclean.files.recording import open_recording
+    from streamclean.files.reading import open_recording
 
     recording = open_recording(path, overrides, stream)
     raw = recording.raw

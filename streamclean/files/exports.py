@@ -15,7 +15,7 @@ from streamclean.channels.layout import Overrides
 from streamclean.channels.units import is_other_quantity, parse_unit
 from streamclean.errors import InputError
 from streamclean.files.cells import is_missing
-from streamclean.files.recorded import Recorded, Timeline
+from streamclean.files.device_samples import Recorded, Timeline
 from streamclean.files.table import Column, read_table
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".tab")

@@ -15,7 +15,7 @@ from streamclean.channels.header import MAX_HEADER_SIZE, Header, parse_header
 from streamclean.channels.layout import Overrides, signal_rate
 from streamclean.channels.types import channel_types, named_type
 from streamclean.errors import InputError
-from streamclean.files.recorded import Recorded, Timeline
+from streamclean.files.device_samples import Recorded, Timeline
 
 SUFFIXES = (".xdf", ".xdfz", ".xdf.gz")
 

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from streamclean.channels.layout import Overrides
 from streamclean.errors import InputError, printable
 from streamclean.files.mne_formats import read_samples
-from streamclean.files.recording import open_recording
+from streamclean.files.reading import open_recording
 from streamclean.lsl.background import Background
 from streamclean.lsl.description import describe_info, stream_type
 from streamclean.lsl.discovery import OWN_PREFIX

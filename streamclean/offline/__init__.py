@@ -1,1 +1,1 @@
-"""Functions on `mne.io.Raw`, built on the live kernels."""
+"""The functions with MNE's signatures, built on the live kernels."""

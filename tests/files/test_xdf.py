@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from streamclean import InputError, read_recording
-from streamclean.files.recording import open_recording
+from streamclean.files.reading import open_recording
 from tests.support.headers import header_xml, microvolts
 
 EEG = microvolts(2, 1000).astype("<f4")

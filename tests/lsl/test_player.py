@@ -11,7 +11,7 @@ from mne_lsl.lsl import StreamInlet, resolve_streams
 from streamclean import InputError, LiveCleaner, Player, clean_raw, read_recording, simulate
 from streamclean.channels.header import parse_header
 from streamclean.channels.layout import interpret
-from streamclean.files.recording import open_recording
+from streamclean.files.reading import open_recording
 from tests.support.lsl import PATIENCE, Client, EventClient, participant, until
 
 DEVICE_RECORDINGS = [

@@ -10,10 +10,10 @@ from pathlib import Path
 import joblib
 import mne
 
+from streamclean.batch.one_file import FileResult, Job, run_job
 from streamclean.channels.layout import Overrides
 from streamclean.errors import InputError
-from streamclean.files.output import SUFFIXES, files_of, output_format
-from streamclean.offline.job import FileResult, Job, run_job
+from streamclean.files.writing import SUFFIXES, files_of, output_format
 from streamclean.online.profile import Profile
 from streamclean.online.settings import Settings
 

@@ -11,7 +11,7 @@ import numpy as np
 from streamclean.errors import InputError, printable
 from streamclean.files.lazy_raw import copy_annotations
 from streamclean.files.mne_formats import read_samples
-from streamclean.files.recording import from_raw
+from streamclean.files.reading import from_raw
 from streamclean.online.cleaner import Cleaner
 from streamclean.online.profile import Profile
 from streamclean.online.results import Event, Output

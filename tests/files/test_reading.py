@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from streamclean import InputError, read_recording
-from streamclean.files.output import write_recording
+from streamclean.files.writing import write_recording
 from tests.support.headers import microvolts
 
 

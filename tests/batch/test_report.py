@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from streamclean import Cleaner, clean_files, simulate
-from streamclean.offline import figures
-from streamclean.offline.timecourses import Timecourses
+from streamclean.batch import figures
+from streamclean.batch.timecourses import Timecourses
 
 NAME = r"<img src=x id=injected>$\frac$"
 

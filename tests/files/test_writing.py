@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from streamclean import InputError
-from streamclean.files.output import check_format, write_recording
+from streamclean.files.writing import check_format, write_recording
 from tests.support.headers import microvolts
 
 K = np.arange(1100)

@@ -11,10 +11,10 @@ from dataclasses import asdict
 import mne
 from matplotlib.figure import Figure
 
+from streamclean.batch import figures
+from streamclean.batch.clean import spans
+from streamclean.batch.timecourses import Timecourses
 from streamclean.errors import printable
-from streamclean.offline import figures
-from streamclean.offline.clean import spans
-from streamclean.offline.timecourses import Timecourses
 from streamclean.online.cleaner import Cleaner
 from streamclean.online.results import Event
 from streamclean.online.settings import Settings

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from streamclean import InputError, Settings, clean_files, clean_raw, read_recording, simulate
-from streamclean.offline.batch import plan_jobs
+from streamclean.batch.many_files import plan_jobs
 
 SETTINGS = Settings(highpass=1)
 

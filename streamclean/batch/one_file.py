@@ -13,14 +13,14 @@ import mne
 import numpy as np
 from numpy.typing import NDArray
 
+from streamclean.batch.clean import Advance, annotate, cleaned_info, feed, start_cleaner
+from streamclean.batch.timecourses import Timecourses
 from streamclean.channels.layout import Overrides
 from streamclean.errors import InputError
 from streamclean.files.atomic import atomic_path, check_writable
 from streamclean.files.lazy_raw import LazyRaw
-from streamclean.files.output import check_format, files_of, write_recording
-from streamclean.files.recording import open_recording
-from streamclean.offline.clean import Advance, annotate, cleaned_info, feed, start_cleaner
-from streamclean.offline.timecourses import Timecourses
+from streamclean.files.reading import open_recording
+from streamclean.files.writing import check_format, files_of, write_recording
 from streamclean.online.cleaner import Cleaner
 from streamclean.online.profile import Profile
 from streamclean.online.settings import Settings
@@ -90,7 +90,7 @@ def _clean(job: Job, advance: Advance | None) -> FileResult:
         annotate(cleaned, raw, events)
         notes += write_recording(cleaned, output)
         if job.report and timecourses:
-            from streamclean.offline.report import make_report
+            from streamclean.batch.report import make_report
 
             report = make_report(job.source.name, raw, cleaned, cleaner, events, timecourses, notes)
             with atomic_path(job.report, job.overwrite) as path:

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from streamclean import Cleaner, Event, InputError, Settings, clean_raw, simulate
-from streamclean.offline.clean import spans
+from streamclean.batch.clean import spans
 
 
 @pytest.fixture(scope="module")

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from streamclean.channels.layout import Layout, Overrides, interpret, interpret_info, probe_length
 from streamclean.errors import InputError, printable
 from streamclean.files import exports, xdf
+from streamclean.files.device_samples import Recorded
 from streamclean.files.lazy_raw import LazyRaw, copy_annotations
 from streamclean.files.mne_formats import open_raw, read_samples
-from streamclean.files.recorded import Recorded
 
 
 @dataclass(frozen=True, eq=False)

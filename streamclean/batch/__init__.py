@@ -1,0 +1,1 @@
+"""Whole recordings through the live `Cleaner`, and their reports."""

@@ -12,8 +12,8 @@ from scipy.signal import butter, periodogram, sosfiltfilt
 from streamclean.errors import printable
 from streamclean.kernels.jit import Floats
 from streamclean.online.cleaner import Cleaner
-from streamclean.online.electrodes import electrode_directions
-from streamclean.online.geometry import sensor_positions
+from streamclean.online.geometry.electrodes import electrode_directions
+from streamclean.online.geometry.meg import sensor_positions
 
 LOWPASS = 40.0  # Hz; sensor noise would hide the average of a few events
 _MOST_WINDOWS = 200

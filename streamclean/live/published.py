@@ -16,8 +16,8 @@ from streamclean.lsl.discovery import OWN_PREFIX
 from streamclean.lsl.outlet import Outlet, close_outlets
 from streamclean.lsl.quality import QUALITY_RATE, LiveStatus, QualityEncoder, QualityLayout
 from streamclean.online.cleaner import Cleaner
-from streamclean.online.electrodes import electrode_directions
-from streamclean.online.geometry import USUAL_CENTRE, USUAL_RADIUS
+from streamclean.online.geometry.electrodes import electrode_directions
+from streamclean.online.geometry.meg import USUAL_CENTRE, USUAL_RADIUS
 from streamclean.online.settings import Settings
 
 _LINGER_SECONDS = 0.2

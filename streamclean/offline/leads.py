@@ -12,7 +12,7 @@ from streamclean.kernels.jit import Floats, Ints
 from streamclean.kernels.sources import skewed_sources
 from streamclean.offline.spans import Span
 from streamclean.offline.zero_phase import bridge_gaps
-from streamclean.online.detection import LEAST_EEG_BLINK, choose_sources
+from streamclean.online.detect.detectors import LEAST_EEG_BLINK, choose_sources
 from streamclean.online.roles import assign_roles
 from streamclean.online.settings import Settings
 

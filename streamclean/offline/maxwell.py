@@ -17,7 +17,7 @@ from streamclean.offline.checks import check_choice, check_number, check_raw
 from streamclean.offline.movement import read_movement
 from streamclean.offline.spans import BREAKS, Span, spans_outside
 from streamclean.offline.sss import INFORMATION_SHARES, SSSModel
-from streamclean.online.geometry import fine_calibration, has_positions, head_sphere
+from streamclean.online.geometry.meg import fine_calibration, has_positions, head_sphere
 
 _FLAT_MAG, _FLAT_GRAD = 0.01e-15, 0.01e-13  # T and T/m, standard deviation in one block
 _FLAT_BLOCK, _FLAT_BLOCK_SAMPLES = 0.03, 20  # s, but at least this many samples

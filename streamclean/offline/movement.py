@@ -9,7 +9,7 @@ import numpy as np
 
 from streamclean.errors import InputError
 from streamclean.kernels.jit import Floats, Ints
-from streamclean.online.geometry import UNREADABLE
+from streamclean.online.geometry.meg import UNREADABLE
 
 # The weight of the next position, given the share of the way to it.
 _FADES: dict[str, Callable[[Floats], Floats]] = {

@@ -19,7 +19,7 @@ from streamclean.offline.checks import check_choice, check_jobs, check_number, c
 from streamclean.offline.epochs import Limits, Windows, check_limits
 from streamclean.offline.events import find_ecg_events, find_eog_events
 from streamclean.offline.zero_phase import BandPass
-from streamclean.online.geometry import as_projection
+from streamclean.online.geometry.meg import as_projection
 
 _ECG_REJECT = {"grad": 2000e-13, "mag": 3000e-15, "eeg": 50e-6, "eog": 250e-6}
 _EOG_REJECT = {"grad": 2000e-13, "mag": 3000e-15, "eeg": 500e-6, "eog": np.inf}

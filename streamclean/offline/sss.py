@@ -14,7 +14,7 @@ from streamclean.errors import InputError
 from streamclean.kernels.jit import Bools, Floats, Ints
 from streamclean.kernels.maxwell import informative_patterns, orthonormal_span, z_scores
 from streamclean.offline.movement import Movement
-from streamclean.online.geometry import (
+from streamclean.online.geometry.meg import (
     MAG_SCALE,
     UNREADABLE,
     cross_talk_matrix,

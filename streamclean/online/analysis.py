@@ -7,19 +7,19 @@ import numpy as np
 
 from streamclean.kernels.jit import Floats
 from streamclean.kernels.subtract import Projection, Repair
-from streamclean.online.detection import Sources
+from streamclean.online.detect.detectors import Sources
+from streamclean.online.detect.mixtures import Mixtures
+from streamclean.online.finishing import FixedProjection, Repairs
+from streamclean.online.health.bad_sensors import SensorState, SensorWatch, first_state
+from streamclean.online.health.muscle import MuscleBaseline, MuscleScore, MuscleUpdate
+from streamclean.online.health.window_scores import SensorChecks
 from streamclean.online.history import History, Tick
-from streamclean.online.learner import Group, Solution
-from streamclean.online.mixtures import Mixtures
-from streamclean.online.muscle import MuscleBaseline, MuscleScore, MuscleUpdate
-from streamclean.online.output import FixedProjection, Repairs
+from streamclean.online.learn.learner import Group, Solution
+from streamclean.online.learn.projectors import Projectors
 from streamclean.online.pace import Pace
 from streamclean.online.profile import ARTIFACTS, Profile
-from streamclean.online.projectors import Projectors
 from streamclean.online.results import Stage
 from streamclean.online.roles import Columns
-from streamclean.online.sensor_checks import SensorChecks
-from streamclean.online.sensor_watch import SensorState, SensorWatch, first_state
 from streamclean.online.settings import Settings
 
 

@@ -12,14 +12,14 @@ from streamclean.kernels.guard import Damage, guard_frames, make_guard
 from streamclean.kernels.jit import Floats
 from streamclean.kernels.subtract import Projection, Repair, repair_frames, subtract_artifacts
 from streamclean.online.analysis import Analysis, Plan
-from streamclean.online.detection import Detector, make_detector
-from streamclean.online.dropouts import Dropouts
+from streamclean.online.detect.detectors import Detector, make_detector
+from streamclean.online.finishing import make_conditioner
+from streamclean.online.health.dropouts import Dropouts
+from streamclean.online.health.muscle import MuscleScore, make_muscle_score
 from streamclean.online.history import Tick
-from streamclean.online.muscle import MuscleScore, make_muscle_score
-from streamclean.online.output import make_conditioner
+from streamclean.online.learn.projectors import hum_filters
 from streamclean.online.pace import LOWEST_SFREQ, pace_for
 from streamclean.online.profile import ARTIFACTS, Profile
-from streamclean.online.projectors import hum_filters
 from streamclean.online.results import Event, Stage
 from streamclean.online.roles import Columns
 from streamclean.online.settings import Settings

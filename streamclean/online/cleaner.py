@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from streamclean.errors import InputError
 from streamclean.kernels.jit import Floats
 from streamclean.online.chain import Chain
-from streamclean.online.learner import as_projections
+from streamclean.online.learn.learner import as_projections
 from streamclean.online.profile import Profile
 from streamclean.online.results import SENSOR_TYPES, Event, Output, Stage, Status
 from streamclean.online.roles import assign_roles

@@ -12,7 +12,7 @@ from streamclean.kernels.jit import Floats, Ints
 from streamclean.offline.checks import check_jobs, check_raw
 from streamclean.offline.movement import Movement, read_movement
 from streamclean.offline.spans import true_spans
-from streamclean.online.geometry import (
+from streamclean.online.geometry.meg import (
     has_head_position,
     has_positions,
     head_sphere,

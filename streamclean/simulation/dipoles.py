@@ -5,8 +5,8 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from streamclean.kernels.jit import Floats, Ints
-from streamclean.online.electrodes import electrode_directions
-from streamclean.online.geometry import sensor_positions
+from streamclean.online.geometry.electrodes import electrode_directions
+from streamclean.online.geometry.meg import sensor_positions
 from streamclean.simulation.fields import sphere_flux
 
 _SHELLS = (0.97, 0.98, 0.99, 1.0)  # thin ones, so that the eyes are inside the innermost

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.maxwell import maxwell_scores, nearest_sensors, orthonormal_span
-from streamclean.online.geometry import (
+from streamclean.online.geometry.meg import (
     has_positions,
     n_patterns,
     sensor_basis,

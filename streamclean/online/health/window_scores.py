@@ -5,10 +5,10 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from streamclean.kernels import sensor_scores
+from streamclean.kernels import window_statistics
 from streamclean.kernels.jit import Bools, Floats
-from streamclean.kernels.sensor_scores import correlations, lower_median
-from streamclean.online.maxwell_check import MaxwellCheck, has_geometry
+from streamclean.kernels.window_statistics import correlations, lower_median
+from streamclean.online.health.maxwell_check import MaxwellCheck, has_geometry
 from streamclean.online.roles import Columns
 from streamclean.online.settings import Settings
 
@@ -30,7 +30,7 @@ _LIKENESS_MEMORY = 1.5  # s
 class Window(NamedTuple):
     """The data of one check."""
 
-    totals: Floats  # (4, n_sensors) as `sensor_scores.tally` fills them
+    totals: Floats  # (4, n_sensors) as `window_statistics.tally` fills them
     n_samples: int  # outside dropouts
     safe: Floats  # the last tick, at the full rate
     wide: Floats  # (n_times, n_sensors) decimated
@@ -70,9 +70,9 @@ class SensorChecks:
         scores = np.zeros((len(CHECKS), len(good)))
         non_finite, flat, railed, noisy, unpredictable = scores
         shares = window.totals / window.n_samples
-        non_finite[:] = shares[sensor_scores.N_NON_FINITE] / _MOST_DAMAGED
-        noisy[:] = shares[sensor_scores.N_WILD] / _MOST_DAMAGED
-        stuck = shares[sensor_scores.N_STUCK]
+        non_finite[:] = shares[window_statistics.N_NON_FINITE] / _MOST_DAMAGED
+        noisy[:] = shares[window_statistics.N_WILD] / _MOST_DAMAGED
+        stuck = shares[window_statistics.N_STUCK]
         working = good & (stuck < _MOST_DAMAGED) & (non_finite < 1) & (noisy < 1)
         amplitudes = np.abs(window.band).mean(axis=0)
         for ch_type, span in self._spans.items():
@@ -107,9 +107,9 @@ class SensorChecks:
     def _roughness(self, window: Window, span: slice, alive: Bools) -> Floats:
         """Fast activity over the usual. Mains alone does not count: the signal beneath is sound."""
         in_band = _over_usual(np.abs(np.diff(window.band[:, span], axis=0)).sum(axis=0), alive)
-        broad = _over_usual(window.totals[sensor_scores.ROUGHNESS, span], alive)
+        broad = _over_usual(window.totals[window_statistics.ROUGHNESS, span], alive)
         if broad.max() > self._limit / 2:
-            floors = sensor_scores.noise_floors(window.safe[-_FLOOR_SAMPLES:, span])
+            floors = window_statistics.noise_floors(window.safe[-_FLOOR_SAMPLES:, span])
             broad = np.minimum(broad, _over_usual(floors, alive))
         return np.maximum(in_band, broad)
 

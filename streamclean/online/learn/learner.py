@@ -9,8 +9,8 @@ import numpy as np
 from streamclean.kernels import subspace
 from streamclean.kernels.averages import Covariance, Epoch, EventAverage
 from streamclean.kernels.jit import Bools, Floats
-from streamclean.kernels.sensor_scores import lower_median
-from streamclean.online.geometry import as_projection
+from streamclean.kernels.window_statistics import lower_median
+from streamclean.online.geometry.meg import as_projection
 from streamclean.online.pace import Pace
 from streamclean.online.profile import ARTIFACTS, Profile
 from streamclean.online.settings import Settings

@@ -9,7 +9,7 @@ import numpy as np
 from streamclean.channels.labels import scalp_position
 from streamclean.errors import InputError, suggestion
 from streamclean.kernels.jit import Floats, Ints
-from streamclean.online.geometry import (
+from streamclean.online.geometry.meg import (
     UNREADABLE,
     USUAL_CENTRE,
     plain_copy,

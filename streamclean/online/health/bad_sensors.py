@@ -7,11 +7,11 @@ import numpy as np
 
 from streamclean.kernels.guard import DROPOUT
 from streamclean.kernels.jit import Bools, Floats
-from streamclean.kernels.sensor_scores import tally
+from streamclean.kernels.window_statistics import tally
+from streamclean.online.health.window_scores import CHECKS, SensorChecks, Window
 from streamclean.online.history import History, Tick
 from streamclean.online.pace import Pace
 from streamclean.online.roles import Columns
-from streamclean.online.sensor_checks import CHECKS, SensorChecks, Window
 from streamclean.online.settings import Settings
 
 _MOST_DROPPED = 0.25  # share of a window; with more it is not judged

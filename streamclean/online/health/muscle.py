@@ -11,7 +11,7 @@ from streamclean.kernels.guard import Damage
 from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.mains import MainsFinder
 from streamclean.kernels.ring import RingBuffer
-from streamclean.kernels.sensor_scores import lower_median
+from streamclean.kernels.window_statistics import lower_median
 from streamclean.online.history import Tick
 from streamclean.online.pace import Pace
 from streamclean.online.results import Event, Stage

@@ -6,10 +6,10 @@ from scipy import signal
 
 from streamclean.kernels.filters import butterworth
 from streamclean.kernels.jit import Bools, Floats
-from streamclean.kernels.sensor_scores import lower_median
 from streamclean.kernels.sources import Source, describe_source, skewed_sources
-from streamclean.online.detection import LEAST_EEG_BLINK, Sources
-from streamclean.online.geometry import sensor_positions
+from streamclean.kernels.window_statistics import lower_median
+from streamclean.online.detect.detectors import LEAST_EEG_BLINK, Sources
+from streamclean.online.geometry.meg import sensor_positions
 from streamclean.online.history import History, Tick
 from streamclean.online.pace import Pace
 from streamclean.online.roles import Columns

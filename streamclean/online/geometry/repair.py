@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from streamclean.kernels import interpolation
 from streamclean.kernels.jit import Bools, Floats, Ints
-from streamclean.online.electrodes import electrode_directions
-from streamclean.online.geometry import (
+from streamclean.online.geometry.electrodes import electrode_directions
+from streamclean.online.geometry.meg import (
     has_positions,
     sensor_basis,
 )

@@ -5,12 +5,12 @@ import numpy as np
 from streamclean.kernels.filters import Filter, make_filter, notch
 from streamclean.kernels.jit import Bools
 from streamclean.kernels.subtract import Projection
+from streamclean.online.health.bad_sensors import SensorState
 from streamclean.online.history import History, Tick
-from streamclean.online.learner import Group, Learner, Solution
+from streamclean.online.learn.learner import Group, Learner, Solution
 from streamclean.online.pace import Pace
 from streamclean.online.profile import Profile
 from streamclean.online.roles import Columns
-from streamclean.online.sensor_watch import SensorState
 from streamclean.online.settings import Settings
 
 _LAG = 1.0  # s; by then a moment's events have been reported and its sensors checked

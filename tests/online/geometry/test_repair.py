@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from streamclean import InputError, Settings
-from streamclean.online.repair import Repairer
+from streamclean.online.geometry.repair import Repairer
 from streamclean.simulation.recording import simulate
 from tests.support.meg_arrays import healthy_meg, read_meg
 

@@ -9,12 +9,12 @@ from streamclean.kernels.conditioning import Conditioner
 from streamclean.kernels.filters import butterworth, make_filter, notch
 from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.subtract import Repair
-from streamclean.online.geometry import projector_vectors
+from streamclean.online.geometry.meg import projector_vectors
+from streamclean.online.geometry.repair import Repairer
+from streamclean.online.health.bad_sensors import SensorState
 from streamclean.online.pace import Pace
-from streamclean.online.repair import Repairer
 from streamclean.online.results import Stage
 from streamclean.online.roles import Columns
-from streamclean.online.sensor_watch import SensorState
 from streamclean.online.settings import Settings
 
 _NOTCH_WIDTH, _MOST_HARMONICS = 2.0, 10  # Hz

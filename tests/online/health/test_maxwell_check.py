@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from streamclean import InputError, Settings
-from streamclean.online.maxwell_check import MaxwellCheck, has_geometry
+from streamclean.online.health.maxwell_check import MaxwellCheck, has_geometry
 from streamclean.simulation.recording import simulate
 from tests.support.meg_arrays import (
     NOISY,

@@ -1,0 +1,1 @@
+"""Where the sensors are, and what follows from that."""

@@ -1,0 +1,1 @@
+"""Whether the data can be trusted: dropouts, muscle and bad sensors."""

@@ -1,0 +1,1 @@
+"""Learning what to subtract. All of it runs on the worker."""

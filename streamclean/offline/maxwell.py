@@ -99,7 +99,7 @@ def find_bad_channels_maxwell(
         "origin": _origin(info, origin, coord_frame, moving=head_pos is not None),
         "int_order": check_number("int_order", int_order, above=-1, whole=True),
         "ext_order": check_number("ext_order", ext_order, above=-1, whole=True),
-        "calibration": fine_calibration(calibration, names.tolist()) if calibration else False,
+        "calibration": fine_calibration(calibration, names.tolist()) if calibration else None,
         "coord_frame": coord_frame,
         "ignore_ref": ignore_ref,
         "mag_scale": mag_scale,

@@ -16,7 +16,6 @@ from streamclean.kernels.maxwell import informative_patterns, orthonormal_span, 
 from streamclean.offline.movement import Movement
 from streamclean.online.geometry.meg import (
     MAG_SCALE,
-    UNREADABLE,
     cross_talk_matrix,
     n_patterns,
     projector_vectors,
@@ -49,6 +48,8 @@ class SSSModel:
         self._decoupler = cross_talk_matrix(cross_talk, names) if cross_talk else None
         self._info = info.copy()
         self._info["bads"] = []
+        for record in ("fine_calibration", "cross_talk"):  # or MNE would use them unasked
+            self._info.pop(record, None)
         self._movement, self._options = movement, basis_options
         self._share, self._bad_condition = INFORMATION_SHARES[regularize], bad_condition
         self._n_internal = n_patterns(basis_options["int_order"])
@@ -104,7 +105,7 @@ class SSSModel:
                 verbose="error",
                 **self._options,
             )[:2]
-        except UNREADABLE as error:
+        except (ValueError, RuntimeError) as error:
             raise InputError(f"No SSS basis can be built for this recording: {error}") from error
 
     def _compute_fit(self, index: int, good_bytes: bytes) -> tuple[Floats, Floats]:

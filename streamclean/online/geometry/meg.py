@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from streamclean.errors import InputError
 from streamclean.kernels.jit import Floats, Ints
+from streamclean.mne_private import read_cross_talk
 from streamclean.online.settings import Settings
 
 MAG_SCALE = 100.0  # 1/m: makes the noise of magnetometers (T) as large as that of gradiometers
@@ -89,21 +90,18 @@ def sphere_centre(points: Floats) -> Floats:
 def cross_talk_matrix(source: Source, names: list[str]) -> Floats:
     """The matrix that undoes cross-talk among `names`, from a file or `info["cross_talk"]`."""
     if isinstance(source, dict):
-        record, matrix = source, source["decoupler"].toarray().T
+        listed, matrix = source["ch_names"], source["decoupler"].T
     else:
-        from mne._fiff.proc_history import _read_ctc  # MNE has no public reader for these files.
-
         try:
             with mne.use_log_level("error"):
-                record = _read_ctc(source)
+                listed, matrix = read_cross_talk(source)
         except UNREADABLE as error:
             raise InputError(
                 f"cross_talk {os.fspath(source)!r} cannot be read ({error}); "
                 "expected the site's ct_sparse.fif."
             ) from error
-        matrix = record["decoupler"].toarray()
-    rows = _rows_of(names, record["ch_names"], "cross_talk")
-    return matrix[np.ix_(rows, rows)].astype(float)
+    rows = _rows_of(names, listed, "cross_talk")
+    return matrix.toarray()[np.ix_(rows, rows)].astype(float)
 
 
 @contextmanager

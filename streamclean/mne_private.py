@@ -1,0 +1,71 @@
+"""The only module that uses MNE's private names, for jobs that have no public one.
+
+Each use is checked, so that a release which changes a name is blamed, and not the user's data.
+"""
+
+import importlib
+import inspect
+import os
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any
+
+import mne
+
+
+class MNEChangedError(ImportError):
+    """The installed MNE lacks something private that the releases we know have."""
+
+    def __init__(self, what: str) -> None:
+        super().__init__(
+            f"MNE {mne.__version__} has changed {what}, which streamclean relies on; "
+            "update streamclean, or run: pip install 'mne==1.13.2'"
+        )
+
+
+def unlocked(info: mne.Info) -> AbstractContextManager[None]:
+    """A context in which any key of `info` can be set."""
+    return _checked(info, "_unlock", "Info._unlock", n_arguments=0)()
+
+
+def read_cross_talk(path: str | os.PathLike[str]) -> tuple[list[str], Any]:
+    """The sensors' names in a site's cross-talk file, and the sparse matrix that decouples them."""
+    record = _function("mne._fiff.proc_history", "_read_ctc", n_arguments=1)(path)
+    names = record.get("ch_names") or record.get("proj_items_chs")  # the latter before MNE 1.13
+    if not names or "decoupler" not in record:
+        raise MNEChangedError("what _read_ctc returns")
+    return names, record["decoupler"]
+
+
+def meg_coils(channels: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """For each of `channels`, its coil's points `rmag`, normals `cosmag` and weights `w`."""
+    coils = _function("mne.forward", "_create_meg_coils", n_arguments=2)(channels, "accurate")
+    if not all({"rmag", "cosmag", "w"} <= set(coil) for coil in coils):
+        raise MNEChangedError("what _create_meg_coils returns")
+    return coils
+
+
+def reader_details(raw: mne.io.BaseRaw, *keys: str) -> list[Any]:
+    """What the reader of `raw` noted about its first file under `keys`."""
+    try:
+        return [raw._raw_extras[0][key] for key in keys]
+    except (AttributeError, LookupError, TypeError) as error:
+        raise MNEChangedError(f"{type(raw).__name__}._raw_extras") from error
+
+
+def _function(module: str, name: str, n_arguments: int) -> Callable[..., Any]:
+    try:
+        owner = importlib.import_module(module)
+    except ImportError as error:
+        raise MNEChangedError(module) from error
+    return _checked(owner, name, f"{module}.{name}", n_arguments)
+
+
+def _checked(owner: object, name: str, title: str, n_arguments: int) -> Callable[..., Any]:
+    """The function `name` of `owner`, if it is there and takes so many arguments."""
+    try:
+        function = getattr(owner, name)
+        inspect.signature(function).bind(*[None] * n_arguments)
+    except (AttributeError, TypeError) as error:
+        raise MNEChangedError(title) from error
+    return function

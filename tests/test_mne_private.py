@@ -1,0 +1,36 @@
+"""MNE's private names are used in one place, and their loss is blamed on MNE."""
+
+import mne
+import numpy as np
+import pytest
+
+from streamclean import mne_private
+from streamclean.online.geometry.meg import cross_talk_matrix
+
+
+def test_a_locked_key_can_be_set_and_is_locked_again():
+    info = mne.create_info(1, 100.0, "eeg")
+    with mne_private.unlocked(info):
+        info["lowpass"] = 30.0
+    assert info["lowpass"] == 30.0
+    with pytest.raises(RuntimeError, match="lowpass"):
+        info["lowpass"] = 20.0
+
+
+@pytest.mark.parametrize("replacement", [None, lambda: None, lambda path: {}])
+def test_a_changed_reader_is_not_blamed_on_the_file(replacement, monkeypatch):
+    monkeypatch.setattr("mne._fiff.proc_history._read_ctc", replacement)
+    with pytest.raises(mne_private.MNEChangedError, match=r"MNE \S+ has changed .*_read_ctc.*pip"):
+        cross_talk_matrix("ct_sparse.fif", ["MEG 0113"])
+
+
+def test_other_changes_are_named(monkeypatch):
+    raw = mne.io.RawArray(np.zeros((1, 5)), mne.create_info(1, 100.0, "eeg"), verbose="error")
+    with pytest.raises(mne_private.MNEChangedError, match="_raw_extras"):
+        mne_private.reader_details(raw, "no such key")
+    monkeypatch.delattr("mne.forward._create_meg_coils")
+    with pytest.raises(mne_private.MNEChangedError, match="_create_meg_coils"):
+        mne_private.meg_coils([])
+    monkeypatch.delattr("mne.Info._unlock")
+    with pytest.raises(mne_private.MNEChangedError, match="_unlock"):
+        mne_private.unlocked(raw.info)

@@ -28,7 +28,7 @@ def test_other_changes_are_named(monkeypatch):
     raw = mne.io.RawArray(np.zeros((1, 5)), mne.create_info(1, 100.0, "eeg"), verbose="error")
     with pytest.raises(mne_private.MNEChangedError, match="_raw_extras"):
         mne_private.reader_details(raw, "no such key")
-    monkeypatch.delattr("mne.forward._create_meg_coils")
+    monkeypatch.setattr("mne.forward._create_meg_coils", None)
     with pytest.raises(mne_private.MNEChangedError, match="_create_meg_coils"):
         mne_private.meg_coils([])
     monkeypatch.delattr("mne.Info._unlock")

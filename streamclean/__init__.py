@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from streamclean.offline.muscle import annotate_muscle_zscore
     from streamclean.offline.projectors import compute_proj_ecg, compute_proj_eog
     from streamclean.online.cleaner import Cleaner
+    from streamclean.online.outside_ecg import BeatFinder
     from streamclean.online.profile import Profile
     from streamclean.online.results import Event, Output, Stage, Status
     from streamclean.online.settings import Settings
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 # Names are imported on first use, so that `streamclean --help` loads neither MNE nor Numba.
 _HOMES = {
+    "BeatFinder": "online.outside_ecg",
     "Cleaner": "online.cleaner",
     "Event": "online.results",
     "InputError": "errors",
@@ -57,6 +59,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "BeatFinder",
     "Cleaner",
     "Event",
     "InputError",

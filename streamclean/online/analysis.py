@@ -5,12 +5,12 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from streamclean.kernels.jit import Floats
+from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.subtract import Projection, Repair
 from streamclean.online.detect.detectors import Sources
 from streamclean.online.detect.mixtures import Mixtures
 from streamclean.online.finishing import FixedProjection, Repairs
-from streamclean.online.health.bad_sensors import SensorState, SensorWatch, first_state
+from streamclean.online.health.bad_sensors import SensorState, SensorWatch, first_state, with_mark
 from streamclean.online.health.muscle import MuscleBaseline, MuscleScore, MuscleUpdate
 from streamclean.online.health.window_scores import SensorChecks
 from streamclean.online.history import History, Tick
@@ -18,9 +18,11 @@ from streamclean.online.learn.learner import Group, Solution
 from streamclean.online.learn.projectors import Projectors
 from streamclean.online.pace import Pace
 from streamclean.online.profile import ARTIFACTS, Profile
-from streamclean.online.results import Stage
+from streamclean.online.results import Event, Stage
 from streamclean.online.roles import Columns
 from streamclean.online.settings import Settings
+
+_MOST_BAD = 0.25  # share of the sensors, for the data to count as usable
 
 
 class Plan(NamedTuple):
@@ -34,10 +36,14 @@ class Plan(NamedTuple):
     muscle: MuscleUpdate | None
     repair: Repair | None
     fixed_vectors: Floats
+    watched: Bools  # (n_columns,) the sensors and leads that detectors may use
+    fault: str  # what makes the data unusable for now: one of UNUSABLE_REASONS
+    frozen: bool
+    learning_since: int  # the sample of the last reset
 
 
 class Analysis:
-    """The slow half of every stage. Only one thread uses it at a time."""
+    """On the worker: the slow half of every stage. Only one thread uses it at a time."""
 
     def __init__(
         self,
@@ -47,7 +53,11 @@ class Analysis:
         settings: Settings,
         sources: dict[str, Sources],
         muscle: MuscleScore | None,
+        profile: Profile | None,
     ) -> None:
+        self._info, self._pace, self._sources, self._profile = info, pace, sources, profile
+        self._frozen, self._learning_since = settings.freeze, 0
+        self._marked = columns.marked.copy()
         self._columns, self._settings, self._kinds = columns, settings, list(sources)
         self._history = History(pace, len(columns.names))
         self._sensors = first_state(columns)
@@ -65,9 +75,9 @@ class Analysis:
         repairing = self._repairs.stage if self._repairs else Stage("repair", False, "switched off")
         self.stages = [self._projector_stage(), watching, repairing]
 
-    def first_plan(self, profile: Profile | None) -> Plan:
+    def first_plan(self) -> Plan:
         """The plan that holds until the first tick has been analysed."""
-        if profile is not None:
+        if (profile := self._profile) is not None:
             self._projectors.start_from(profile, self._sensors)
             for kind in self._mixtures.weights:
                 self._mixtures.weights[kind] = profile.mixtures[kind] * self._sensors.trusted
@@ -81,15 +91,30 @@ class Analysis:
     def analyse(self, tick: Tick) -> Plan:
         """Take in the next tick."""
         self._history.add(tick)
+        for event in tick.events:
+            if event.kind == "command" and event.sample:
+                self.obey(event)
         if self._muscle:
             self._muscle.add(tick)
         if self._watch:
             self._watch.add(tick, self._history, bool(self._muscle and self._muscle.widespread))
             self._sensors = self._watch.state
         trusted = self._sensors.trusted
-        missed = self._mixtures.add(tick, self._history, trusted, self._settings.freeze)
+        missed = self._mixtures.add(tick, self._history, trusted, self._frozen)
         self._projectors.add(tick, self._history, self._sensors, missed)
         return self._plan(self._muscle.update(tick, trusted) if self._muscle else None)
+
+    def obey(self, command: Event) -> None:
+        """Let the next plan follow the operator's `command`."""
+        if command.channel is not None:
+            self._mark(command.channel, command.reason == "mark_bad", command.sample)
+            return
+        self._frozen = command.reason == "freeze"
+        if command.reason == "reset":
+            self._profile, self._learning_since = None, command.sample
+            self._projectors = Projectors(self._pace, self._columns, self._settings, self._kinds)
+            self._mixtures = Mixtures(self._info, self._pace, self._columns, self._sources)
+        self._projectors._frozen = self._frozen
 
     def profile(self) -> Profile:
         """What has been learned so far."""
@@ -108,6 +133,19 @@ class Analysis:
         mixtures = {k: self._mixtures.weights.get(k, np.zeros(n)).copy() for k in ARTIFACTS}
         return Profile(tuple(names), tuple(types), covariance, seconds, patterns, mixtures)
 
+    def _mark(self, name: str, is_bad: bool, sample: int) -> None:
+        if name not in self._columns.names:
+            return
+        column = self._columns.names.index(name)
+        self._marked[column] = is_bad
+        if column >= self._columns.n_sensors:
+            return
+        if self._watch:
+            self._watch.mark(column, is_bad, sample)
+            self._sensors = self._watch.state
+        else:
+            self._sensors = with_mark(self._sensors, column, is_bad, sample)
+
     def _plan(self, muscle: MuscleUpdate | None) -> Plan:
         repair, sound = None, self._sensors.good
         if self._repairs and self._repairs.stage.active:
@@ -115,15 +153,22 @@ class Analysis:
             sound[list(self._repairs.replaced)] = True
         learners = self._projectors.learners
         pairs = zip(learners, self._projectors.solutions, strict=True)
+        learned = all(learner.weighed.issuperset(self._kinds) for learner in learners)
+        has_pattern = any(solution is not None for solution in self._projectors.solutions)
+        n_failed = sum(reason != "marked" for reason in self._sensors.reasons.values())
         return Plan(
             self._sensors,
             self._projectors.projections,
             [(learner.group, solution) for learner, solution in pairs if solution is not None],
-            all(learner.weighed.issuperset(self._kinds) for learner in learners),
+            learned or (self._profile is not None and has_pattern),
             dict(self._mixtures.weights),
             muscle,
             repair,
             self._fixed.vectors(sound),
+            np.concatenate([self._sensors.good, ~self._marked[len(sound) :]]),
+            "electrode" if n_failed > _MOST_BAD * len(sound) else "",
+            self._frozen,
+            self._learning_since,
         )
 
     def _projector_stage(self) -> Stage:
@@ -133,4 +178,4 @@ class Analysis:
             return Stage("projector", False, "it needs two sensors of a type, and a rank above 0")
         form = "covariance-weighted" if self._settings.projector == "weighted" else "classic SSP"
         groups = ", ".join(learner.group.name for learner in self._projectors.learners)
-        return Stage("projector", True, f"{form} for {groups}" + ", frozen" * self._settings.freeze)
+        return Stage("projector", True, f"{form} for {groups}")

@@ -9,13 +9,15 @@ import numpy as np
 from streamclean.kernels.conditioning import condition_frames
 from streamclean.kernels.filters import make_filter
 from streamclean.kernels.guard import Damage, guard_frames, make_guard
-from streamclean.kernels.jit import Floats
+from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.subtract import Projection, Repair, repair_frames, subtract_artifacts
 from streamclean.online.analysis import Analysis, Plan
-from streamclean.online.detect.detectors import Detector, make_detector
+from streamclean.online.counts import EventCounts
+from streamclean.online.detect.detectors import Detector, Sources, make_detector
 from streamclean.online.finishing import make_conditioner
 from streamclean.online.health.dropouts import Dropouts
 from streamclean.online.health.muscle import MuscleScore, make_muscle_score
+from streamclean.online.health.verdict import Reasons, Verdict
 from streamclean.online.history import Tick
 from streamclean.online.learn.projectors import hum_filters
 from streamclean.online.pace import LOWEST_SFREQ, pace_for
@@ -25,15 +27,21 @@ from streamclean.online.roles import Columns
 from streamclean.online.settings import Settings
 from streamclean.online.worker import Worker, one_blas_thread
 
+_LONGEST_WARM_UP = 20.0  # s; someone who does not blink would never finish it
 _NO_FRAMES = np.empty((0, 0))
 _REPORTED = attrgetter("reported")
 
 
 class Chain:
-    """All stages, run on pieces of data that never cross the end of a tick."""
+    """On the data path: all stages, run on pieces of data that never cross the end of a tick."""
 
     def __init__(
-        self, info: mne.Info, columns: Columns, settings: Settings, profile: Profile | None
+        self,
+        info: mne.Info,
+        columns: Columns,
+        settings: Settings,
+        profile: Profile | None,
+        outside_ecg: str | None,
     ) -> None:
         self.pace = pace = pace_for(info["sfreq"])
         self._names = columns.names
@@ -42,24 +50,33 @@ class Chain:
         self._hum = hum_filters(pace.sfreq, columns, settings)
         self.dropouts = Dropouts(pace.sfreq)
         self._parts = [make_detector(kind, pace, columns, settings) for kind in ARTIFACTS]
+        if outside_ecg is not None:
+            self._parts[0] = Stage("heartbeats", True, f"from the stream {outside_ecg}")
         self.detectors = [part for part in self._parts if isinstance(part, Detector)]
         self._muscle_part = make_muscle_score(pace, columns, settings, info["line_freq"])
         self.muscle = self._muscle_part if isinstance(self._muscle_part, MuscleScore) else None
+        self.counts, self.verdict = EventCounts(pace.sfreq), Verdict()
+        self.warming_up = False
 
         # The worker reads one tick while the next is written.
         shape = (pace.tick, len(columns.names))
         self._filling = (np.zeros(shape), np.zeros(shape, np.uint8))
         self._spare = (np.zeros(shape), np.zeros(shape, np.uint8))
         self._tick_events: list[Event] = []
+        self.given: list[Event] = []  # commands and outside beats that no Output has held yet
         self.n_samples = 0
 
         self.analysis: Analysis | None = None
         self.plan: Plan | None = None
         if columns.n_sensors:
             sources = {detector.kind: detector.sources for detector in self.detectors}
+            if outside_ecg is not None:
+                sources = {"heartbeat": Sources([], None)} | sources
             with one_blas_thread():
-                self.analysis = Analysis(info, pace, columns, settings, sources, self.muscle)
-                self._adopt(self.analysis.first_plan(profile), [])
+                self.analysis = Analysis(
+                    info, pace, columns, settings, sources, self.muscle, profile
+                )
+                self._adopt(self.analysis.first_plan(), [])
         self._load_kernels(info["nchan"], settings)
         self.worker: Worker[Plan] = Worker()
 
@@ -73,6 +90,8 @@ class Chain:
         names = ("projector", "bad_channels", "repair")
         idle = [Stage(name, False, "no EEG or MEG sensors") for name in names]
         projector, bad_channels, repair = self.analysis.stages if self.analysis else idle
+        if projector.active and self.plan and self.plan.frozen:
+            projector = projector._replace(detail=f"{projector.detail}, frozen")
         stages = [heartbeats, blinks, projector, muscle, bad_channels, repair]
         if self.pace.sfreq < LOWEST_SFREQ:
             detail = f"the sampling rate is below {LOWEST_SFREQ:g} Hz"
@@ -84,12 +103,25 @@ class Chain:
         """Samples left in this tick."""
         return self.pace.tick - self.n_samples % self.pace.tick
 
-    def process(self, frames: Floats, scores: Floats) -> list[Event]:
-        """Clean `frames` (n_times <= room, n_channels) in place, and fill the muscle `scores`."""
+    def command(self, name: str, channel: str | None) -> Event:
+        """Pass a command to the worker with this tick; before the first sample, obey it at once."""
+        now = self.n_samples
+        event = Event("command", now and now + self.room + self.pace.tick, now, channel, name)
+        self.given.append(event)
+        if self.analysis and not now:
+            with one_blas_thread():
+                self.analysis.obey(event)
+                self._adopt(self.analysis.first_plan(), self.given)
+        return event
+
+    def process(
+        self, frames: Floats, scores: Floats, gated: Bools, reasons: Reasons
+    ) -> list[Event]:
+        """Clean `frames` (n_times <= room, n_channels) in place, and fill the other arrays."""
         start = self.n_samples % self.pace.tick
         stop = start + len(frames)
         safe, damage = self._filling[0][start:stop], self._filling[1][start:stop]
-        events: list[Event] = []
+        events = self._take_given(len(frames)) if self.given else []
         n_dropped = guard_frames(self._guard, frames, safe, damage)
         self.dropouts.process(damage, n_dropped, self.n_samples, events)
         for detector in self.detectors:
@@ -98,13 +130,23 @@ class Chain:
             self.muscle.process(safe, damage, scores, events)
         if self.plan is not None:
             self._apply(self.plan, safe, damage, start, frames)
-        self.n_samples += len(frames)
         if events:
             events.sort(key=_REPORTED)
             self._tick_events += events
+            self.counts.add(events)
+        self.verdict.process(events, self.n_samples, reasons)
+        self.n_samples += len(frames)
         if stop == self.pace.tick:
             self._end_tick(events)
+            reasons[-1] = self.verdict.code  # as the status now has it
         return events
+
+    def _take_given(self, n_times: int) -> list[Event]:
+        """A beat that came before its own sample waits for it."""
+        stop = self.n_samples + max(n_times, 1)
+        due = [event for event in self.given if event.reported < stop]
+        self.given = [event for event in self.given if event.reported >= stop]
+        return due
 
     def _apply(self, plan: Plan, safe: Floats, damage: Damage, elapsed: int, out: Floats) -> None:
         cleaned = _NO_FRAMES if plan.repair is None else safe.copy()
@@ -136,13 +178,16 @@ class Chain:
         if self.muscle and plan.muscle:
             self.muscle.adopt(plan.muscle)
         for detector in self.detectors:
-            detector.use_sensors(plan.sensors.good)
+            detector.use_sensors(plan.watched)
             mixture = plan.mixtures.get(detector.kind)
             if mixture is not None and not (before and before.mixtures[detector.kind] is mixture):
                 detector.use_mixture(mixture, self._filling[0][-1])
+        overdue = self.n_samples - plan.learning_since >= _LONGEST_WARM_UP * self.pace.sfreq
+        self.warming_up = not (overdue or (plan.learned and (not self.muscle or self.muscle.ready)))
+        self.verdict.stand(plan.fault or "warming_up" * self.warming_up)
         if before is None:
             return
-        now, reasons = self.n_samples - 1, plan.sensors.reasons
+        now, reasons = max(0, self.n_samples - 1), plan.sensors.reasons
         for column in sorted(reasons.keys() ^ before.sensors.reasons.keys()):
             name = self._names[column]
             if column in reasons:
@@ -154,7 +199,7 @@ class Chain:
     def _load_kernels(self, n_channels: int, settings: Settings) -> None:
         """Run every kernel on no samples, so that none is loaded or compiled while data wait."""
         frames, nothing = np.empty((0, n_channels)), np.empty(0, np.int64)
-        self.process(frames, np.empty(0))
+        self.process(frames, np.empty(0), np.empty(0, bool), np.empty(0, np.uint8))
         if self.analysis is None:
             return
         damage = self._filling[1][:0]

@@ -1,5 +1,8 @@
 """`Cleaner`: chunks in, cleaned chunks and events out."""
 
+from collections.abc import Iterable
+from contextlib import suppress
+from numbers import Integral
 from typing import Any, Self
 
 import mne
@@ -7,35 +10,40 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from streamclean.errors import InputError
-from streamclean.kernels.jit import Floats
 from streamclean.online.chain import Chain
 from streamclean.online.learn.learner import as_projections
 from streamclean.online.profile import Profile
-from streamclean.online.results import SENSOR_TYPES, Event, Output, Stage, Status
-from streamclean.online.roles import assign_roles
+from streamclean.online.results import SENSOR_TYPES, UNUSABLE_REASONS, Event, Output, Stage, Status
+from streamclean.online.roles import assign_roles, channel_called, marked_bads
 from streamclean.online.settings import Settings
 from streamclean.online.worker import one_blas_thread
 
-_LONGEST_WARM_UP = 20.0  # s; someone who does not blink would never finish it
-_MOST_BAD = 0.25  # share of the sensors, for the data to count as usable
+_MARKS, _SWITCHES = ("mark_bad", "mark_good"), ("freeze", "unfreeze", "reset")
 
 
 class Cleaner:
     """Cleans one recording, chunk by chunk, with no delay.
 
-    The result depends on the samples so far and on the settings, never on the chunk sizes or the
-    clock. Use it from one thread, and as a context manager or with `close`.
+    The result depends on the samples so far, the settings and the commands, never on the chunk
+    sizes or the clock. Use it from one thread, and as a context manager or with `close`.
 
     `info` describes the channels; `profile` is what an earlier `Cleaner` learned from them.
+    `outside_ecg` names a second stream, whose beats will come through `add_heartbeats`.
     """
 
     def __init__(
-        self, info: mne.Info, settings: Settings | None = None, profile: Profile | None = None
+        self,
+        info: mne.Info,
+        settings: Settings | None = None,
+        profile: Profile | None = None,
+        outside_ecg: str | None = None,
     ) -> None:
         settings = Settings() if settings is None else settings
         _check_type("info", info, mne.Info)
         _check_type("settings", settings, Settings)
         self.info, self.settings = info.copy(), settings
+        self._marked = marked_bads(info, settings)
+        self.info["bads"] = list(self._marked)
         self._columns = columns = assign_roles(self.info, settings)
         names = columns.names[: columns.n_sensors]
         if profile is not None:
@@ -43,8 +51,11 @@ class Cleaner:
             profile = profile.matched(names, [columns.roles[name] for name in names])
         elif settings.freeze:
             raise InputError("freeze is on, but there is no profile to keep; give one as well.")
-        self._chain = Chain(self.info, columns, settings, profile)
-        self._has_profile = profile is not None
+        if outside_ecg is not None and not settings.heartbeats:
+            raise InputError("An ECG stream is named, but heartbeats is off; drop one of the two.")
+        self._chain = Chain(self.info, columns, settings, profile, outside_ecg)
+        self.outside_ecg, self._last_beat = outside_ecg, -1
+        self._commands: list[Event] = []
         self._n_channels = len(columns.roles)
         self._sensor_order = np.argsort(columns.picks[: columns.n_sensors])
         self._failure: BaseException | None = None
@@ -54,20 +65,73 @@ class Cleaner:
         """Clean `chunk`, (n_channels, n_times) in SI units. It is left unchanged."""
         samples, chain = self._checked(chunk).T, self._chain
         n_times = len(samples)
-        scores = np.zeros(n_times)
+        if self.info["bads"] != self._marked:
+            self._follow_info()
+        tracks = np.zeros(n_times), np.zeros(n_times, bool), np.zeros(n_times, np.uint8)
         try:
             if n_times <= chain.room:  # as nearly all live chunks are
                 frames = samples.astype(np.float64, "C")
-                events = chain.process(frames, scores)
+                events = chain.process(frames, *tracks)
             else:
                 frames = np.empty(samples.shape)
-                events = self._process_in_pieces(samples, frames, scores)
+                events = self._process_in_pieces(samples, frames, *tracks)
             if chain.worker.waiting:
                 chain.worker.start(courteous=n_times < chain.pace.tick)
         except Exception as error:
             self._failure = error
             raise
-        return Output(frames.T, scores, events)
+        return Output(frames.T, tracks[0], events, tracks[1], tracks[2])
+
+    def mark_bad(self, name: str) -> Event:
+        """Treat a channel as bad until `mark_good`. Like every command, it returns its event."""
+        return self._command("mark_bad", name)
+
+    def mark_good(self, name: str) -> Event:
+        """Take a mark off a channel, or overrule the check that calls it noisy or unpredictable."""
+        return self._command("mark_good", name)
+
+    def freeze(self, on: bool = True) -> Event:
+        """Keep what has been learned as it is; with `on=False`, go on learning."""
+        return self._command("freeze" if on else "unfreeze")
+
+    def reset(self) -> Event:
+        """Forget what has been learned, a profile included, and learn anew."""
+        return self._command("reset")
+
+    def add_heartbeats(self, samples: Iterable[int]) -> None:
+        """Take R peaks from the stream `outside_ecg`, as numbers of this recording's samples.
+
+        They may come late, or early. One that is not after the last is dropped.
+        """
+        self._check_open()
+        if self.outside_ecg is None:
+            raise InputError("This Cleaner finds its own heartbeats; make it with outside_ecg.")
+        samples = list(samples)
+        if not all(isinstance(sample, Integral) for sample in samples):
+            raise InputError(f"The heartbeats are {samples}; expected whole sample numbers.")
+        for sample in map(int, samples):
+            if sample > self._last_beat:
+                self._last_beat, reported = sample, max(sample, self.n_samples)
+                self._chain.given.append(Event("heartbeat", sample, reported, self.outside_ecg))
+
+    def replay(self, event: Event) -> None:
+        """Give a `command`, or a `heartbeat` from outside, again.
+
+        The output is the same as it was if `n_samples` now equals `event.reported`.
+        """
+        if event.kind == "heartbeat":
+            self.add_heartbeats([event.sample])
+        elif event.kind == "command" and event.reason in _MARKS:
+            self._command(event.reason, event.channel)
+        elif event.kind == "command" and event.reason in _SWITCHES:
+            self._command(event.reason)
+        else:
+            raise InputError(f"{event} cannot be replayed; expected a command or a heartbeat.")
+
+    @property
+    def commands(self) -> list[Event]:
+        """The commands given so far."""
+        return list(self._commands)
 
     @property
     def n_samples(self) -> int:
@@ -92,7 +156,8 @@ class Cleaner:
     @property
     def bads(self) -> list[str]:
         """The channels that are bad now, those of `info["bads"]` included."""
-        bad = {*self.info["bads"], *self._bad_sensors()}
+        failing = {name for name, (reason, _) in self._bad_sensors().items() if reason != "marked"}
+        bad = {*self.info["bads"], *failing}
         return [name for name in self._columns.roles if name in bad]
 
     @property
@@ -105,37 +170,39 @@ class Cleaner:
     def status(self) -> Status:
         """The state after the samples fed so far."""
         chain, plan = self._chain, self._chain.plan
-        rates = {detector.kind: detector.rate(self.n_samples) for detector in chain.detectors}
-        counts = {detector.kind: detector.count for detector in chain.detectors}
+        counts, reason = chain.counts, UNUSABLE_REASONS[chain.verdict.code]
+        seeks_blinks = any(detector.kind == "blink" for detector in chain.detectors)
         ranks = dict.fromkeys(SENSOR_TYPES, 0)
         for group, solution in plan.solutions if plan else []:
             ranks |= dict.fromkeys(group.types, len(solution.kinds))
-        overdue = self.n_samples >= _LONGEST_WARM_UP * chain.pace.sfreq
-        learned = plan is None or plan.learned or (self._has_profile and bool(plan.solutions))
-        warming_up = not overdue and not (learned and (not chain.muscle or chain.muscle.ready))
-        bads, tense = self._bad_sensors(), bool(chain.muscle and chain.muscle.active)
-        failed = sum(reason != "marked" for reason, _ in bads.values())
-        broken = chain.dropouts.active or failed > _MOST_BAD * self._columns.n_sensors
+        unknown = np.full(self._columns.n_sensors, np.nan)
         return Status(
-            usable=not (warming_up or tense or broken),
-            warming_up=warming_up,
+            usable=not reason,
+            warming_up=chain.warming_up,
             dropout=chain.dropouts.active,
             muscle_score=chain.muscle.latest if chain.muscle else 0.0,
-            muscle_active=tense,
-            pulse=rates.get("heartbeat", np.nan),
-            blink_rate=rates.get("blink", np.nan),
-            n_heartbeats=counts.get("heartbeat", 0),
-            n_blinks=counts.get("blink", 0),
+            muscle_active=bool(chain.muscle and chain.muscle.active),
+            pulse=counts.pulse(self.n_samples),
+            blink_rate=counts.blink_rate(self.n_samples) if seeks_blinks else np.nan,
+            n_heartbeats=counts.totals["heartbeat"],
+            n_blinks=counts.totals["blink"],
             ranks=ranks,
             scores=plan.sensors.scores[self._sensor_order] if plan else np.empty(0),
-            bads=bads,
+            bads=self._bad_sensors(),
+            reason=reason,
+            n_saccades=counts.totals["saccade"],
+            mains=unknown,
+            drift=unknown,
+            noise=unknown,
+            frozen=bool(plan and plan.frozen),
         )
 
     def profile(self) -> Profile:
         """What has been learned so far, for another `Cleaner` to start from."""
         if self._chain.analysis is None:
             raise InputError("There are no EEG or MEG sensors, so there is no profile to keep.")
-        self._chain.worker.result()
+        with suppress(Exception):  # `process` raises it; what was learned is still worth saving.
+            self._chain.worker.result()
         with one_blas_thread():
             return self._chain.analysis.profile()
 
@@ -150,15 +217,41 @@ class Cleaner:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _process_in_pieces(
-        self, samples: NDArray[Any], frames: Floats, scores: Floats
-    ) -> list[Event]:
+    def __repr__(self) -> str:
+        roles, sfreq = list(self._columns.roles.values()), self.info["sfreq"]
+        channels = ", ".join(f"{roles.count(role)} {role}" for role in dict.fromkeys(roles))
+        stages = ", ".join(stage.name for stage in self.stages if stage.active) or "no stages"
+        reason = self.status().reason
+        state = "closed" if self._closed else f"not usable ({reason})" if reason else "usable"
+        parts = [f"{channels} at {sfreq:g} Hz", stages, f"{self.n_samples / sfreq:.1f} s", state]
+        parts += [f"bad: {', '.join(self.bads)}"] * bool(self.bads)
+        return f"<Cleaner | {' | '.join(parts)}>"
+
+    def _command(self, name: str, channel: str | None = None) -> Event:
+        self._check_open()
+        if name in _MARKS:
+            _check_type("The channel's name", channel, str)
+            channel = channel_called(str(channel), self.info.ch_names, name)
+            self._marked = _with(self._marked, channel, name == "mark_bad")
+            self.info["bads"] = _with(self.info["bads"], channel, name == "mark_bad")
+        self._commands.append(self._chain.command(name, channel))
+        return self._commands[-1]
+
+    def _follow_info(self) -> None:
+        """Turn the user's changes to `info["bads"]` into commands."""
+        wanted = list(self.info["bads"])
+        for name in self.info.ch_names:
+            if (name in wanted) != (name in self._marked):
+                self._command("mark_bad" if name in wanted else "mark_good", name)
+        self._marked = list(self.info["bads"])
+
+    def _process_in_pieces(self, samples: NDArray[Any], *filled: NDArray[Any]) -> list[Event]:
         events, start = [], 0
         while start < len(samples):
             self._chain.worker.start(courteous=False)
             piece = slice(start, start + self._chain.room)
-            frames[piece] = samples[piece]
-            events += self._chain.process(frames[piece], scores[piece])
+            filled[0][piece] = samples[piece]
+            events += self._chain.process(*(array[piece] for array in filled))
             start = piece.stop
         return events
 
@@ -168,11 +261,19 @@ class Cleaner:
         names, sensors = self._columns.names, self._chain.plan.sensors
         return {names[c]: (reason, sensors.onsets[c]) for c, reason in sensors.reasons.items()}
 
-    def _checked(self, chunk: ArrayLike) -> NDArray[Any]:
+    def _check_open(self) -> None:
         if self._failure is not None:
             raise RuntimeError("This Cleaner has failed; make a new one.") from self._failure
         if self._closed:
             raise InputError("This Cleaner is closed; make a new one, which can take its profile.")
+
+    def _checked(self, chunk: ArrayLike) -> NDArray[Any]:
+        self._check_open()
+        if type(chunk) is not np.ndarray and isinstance(chunk, mne.io.BaseRaw):
+            raise InputError(
+                "chunk is a Raw; expected an array. To clean a whole recording, call "
+                "streamclean.clean_raw(raw)."
+            )
         try:
             array = np.asarray(chunk)
         except ValueError as error:
@@ -190,7 +291,12 @@ class Cleaner:
         return array
 
 
+def _with(names: list[str], name: str, is_in: bool) -> list[str]:
+    return [other for other in names if other != name] + [name] * is_in
+
+
 def _check_type(name: str, value: object, expected: type) -> None:
     if not isinstance(value, expected):
         wanted = f"{expected.__module__.partition('.')[0]}.{expected.__name__}"
+        wanted = wanted.removeprefix("builtins.")
         raise InputError(f"{name} is a {type(value).__name__}; expected {wanted}.")

@@ -22,7 +22,7 @@ class Columns:
     names: list[str]
     picks: Ints  # where each column is in the input
     spans: dict[str, slice]  # of the roles that have channels
-    marked: Bools  # in `info["bads"]`
+    marked: Bools  # at the start, in `info["bads"]` or `Settings.bads`
 
     def span(self, *roles: str) -> slice:
         """The columns of `roles`, which must be neighbours."""
@@ -50,7 +50,7 @@ def assign_roles(info: mne.Info, settings: Settings) -> Columns:
     named: dict[str, str] = {}
     for setting, role in [("eog", "eog"), ("ecg", "ecg"), ("exclude", "passed")]:
         for wanted in getattr(settings, setting):
-            name = _channel_called(wanted, info.ch_names, setting)
+            name = channel_called(wanted, info.ch_names, setting)
             if named.setdefault(name, setting) != setting:
                 raise InputError(f"{name!r} is in both {named[name]} and {setting}; choose one.")
             roles[name] = role
@@ -66,7 +66,8 @@ def assign_roles(info: mne.Info, settings: Settings) -> Columns:
             names += members
     index = {name: i for i, name in enumerate(info.ch_names)}
     picks = np.array([index[name] for name in names], np.int64)
-    marked = np.array([name in info["bads"] for name in names], bool)
+    bads = marked_bads(info, settings)
+    marked = np.array([name in bads for name in names], bool)
     columns = Columns(roles, names, picks, spans, marked)
     if columns.n_sensors > MAX_CHANNELS:
         raise InputError(
@@ -75,7 +76,14 @@ def assign_roles(info: mne.Info, settings: Settings) -> Columns:
     return columns
 
 
-def _channel_called(wanted: str, names: list[str], setting: str) -> str:
+def marked_bads(info: mne.Info, settings: Settings) -> list[str]:
+    """The channels that the recording or the user calls bad."""
+    named = [channel_called(wanted, info.ch_names, "bads") for wanted in settings.bads]
+    return list(dict.fromkeys([*info["bads"], *named]))
+
+
+def channel_called(wanted: str, names: list[str], setting: str) -> str:
+    """The channel that the user means, whatever its letter case; `setting` is for the error."""
     if wanted in names:
         return wanted
     alike = [name for name in names if name.strip().casefold() == wanted.strip().casefold()]

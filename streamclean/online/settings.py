@@ -116,6 +116,11 @@ class Settings:
     average_reference: bool = _setting(False, "Refer the EEG output to its average.", bool)
     apply_projs: bool = _setting(False, "Also apply the projectors that come with the data.", bool)
 
+    saccades: bool = _setting(True, "Find and remove sideways eye movements.", bool)
+    suppress: bool = _setting(False, "Also shrink muscle, pops and other bursts.", bool)
+    sss: bool = _setting(False, "Maxwell-filter the MEG output.", bool)
+    bads: tuple[str, ...] = _setting((), "Channels that are bad from the start.", str, count=0)
+
     def __post_init__(self) -> None:
         for setting in fields(self):
             value = getattr(self, setting.name)

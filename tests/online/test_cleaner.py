@@ -64,14 +64,32 @@ def test_wrong_arguments_are_explained():
         Cleaner(case().info, {})
 
 
-def test_a_failure_in_the_worker_is_raised_in_process(monkeypatch):
+def test_a_raw_is_sent_to_clean_raw():
     eeg = case()
-    monkeypatch.setattr(History, "add", lambda *_: 1 / 0)
+    with Cleaner(eeg.info) as cleaner, pytest.raises(InputError, match=r"clean_raw\(raw\)"):
+        cleaner.process(mne.io.RawArray(eeg.dirty[:, :10], eeg.info, verbose="error"))
+
+
+def test_the_repr_says_what_runs_and_how_it_goes():
+    eeg = case()
+    with Cleaner(eeg.info, Settings(bads=("O1",))) as cleaner:
+        cleaner.process(eeg.dirty[:, :250])
+        text = repr(cleaner)
+    assert text.startswith("<Cleaner | 32 eeg, 1 eog, 1 ecg at 250 Hz | heartbeats, blinks, ")
+    assert text.endswith(" | 1.0 s | not usable (warming_up) | bad: O1>")
+    assert "closed" in repr(cleaner)
+
+
+def test_a_failure_in_the_worker_is_raised_in_process_and_loses_nothing(monkeypatch):
+    eeg = case()
     with Cleaner(eeg.info) as cleaner:
+        cleaner.process(eeg.dirty[:, :6000])
+        monkeypatch.setattr(History, "add", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             cleaner.process(eeg.dirty)
         with pytest.raises(RuntimeError, match="has failed"):
             cleaner.process(eeg.dirty[:, :1])
+        assert len(cleaner.profile().patterns["blink"])
 
 
 def test_closing_ends_the_thread_and_keeps_what_was_learned():

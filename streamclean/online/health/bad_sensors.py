@@ -18,6 +18,7 @@ _MOST_DROPPED = 0.25  # share of a window; with more it is not judged
 _RECOVERY, _RECOVERED_SCORE = 5.0, 0.85  # s for which a bad sensor's score must stay below this
 _CLEARING = 2  # windows that a suspect must pass before the projector reads it again
 _HIGHEST_SCORE = 99.0
+_N_CERTAIN = CHECKS.index("noisy")  # the checks before this one leave no room for judgement
 
 
 class SensorState(NamedTuple):
@@ -39,8 +40,23 @@ def first_state(columns: Columns) -> SensorState:
     return SensorState(reasons, onsets, good, good, (~good).astype(float), np.zeros(len(good)))
 
 
+def with_mark(state: SensorState, column: int, is_bad: bool, sample: int) -> SensorState:
+    """`state` after the operator has called one sensor bad from `sample` on, or good."""
+    reasons, onsets = dict(state.reasons), dict(state.onsets)
+    good, trusted, scores = state.good.copy(), state.trusted.copy(), state.scores.copy()
+    if is_bad:
+        reasons[column], onsets[column] = "marked", onsets.get(column, sample)
+        good[column], trusted[column], scores[column] = False, False, max(scores[column], 1)
+    elif column in reasons:
+        del onsets[column]
+        good[column], trusted[column], scores[column] = True, reasons.pop(column) == "marked", 0
+    return SensorState(reasons, onsets, good, trusted, scores, state.offsets)
+
+
 class SensorWatch:
-    """One failed window makes a sensor suspect; `bad_count` more failures than passes, bad."""
+    """On the worker. One failed window makes a sensor suspect; `bad_count` more failures than
+    passes, bad.
+    """
 
     def __init__(
         self, checks: SensorChecks, pace: Pace, columns: Columns, settings: Settings
@@ -48,7 +64,8 @@ class SensorWatch:
         self.state = first_state(columns)
         self._checks, self._pace, self._count = checks, pace, settings.bad_count
         self._n = n = columns.n_sensors
-        self._marked = columns.marked[:n]
+        self._marked = columns.marked[:n].copy()
+        self._vouched = np.zeros(n, bool)  # the operator has overruled the comparisons
         self._window_ticks = pace.ticks(settings.bad_window)
         self._recovery = max(_CLEARING, round(pace.ticks(_RECOVERY) / self._window_ticks))
         self._strikes, self._passes = np.zeros(n, int), np.full(n, self._recovery)
@@ -74,6 +91,14 @@ class SensorWatch:
             self._judge(self._checks.scores(window, self.state.good), tick.stop - length)
         self._begin_window()
 
+    def mark(self, column: int, is_bad: bool, sample: int) -> None:
+        """Take the operator's word for one sensor."""
+        self._vouched[column] = not is_bad and (self._vouched[column] or not self._marked[column])
+        self._marked[column], self._strikes[column] = is_bad, 0
+        self.state = with_mark(self.state, column, is_bad, sample)
+        # A sensor that was failing under its mark must not be read at once.
+        self.state.trusted[column] &= self._passes[column] >= _CLEARING
+
     def _begin_window(self) -> None:
         self._totals, self._n_live, self._muscle = np.zeros((4, self._n)), 0, False
 
@@ -84,12 +109,14 @@ class SensorWatch:
         failed = scores >= 1
         passed = ~failed & ~np.isnan(checks).any(axis=0)
         self._failing_since[failed & (self._strikes == 0)] = start
-        self._strikes = np.clip(self._strikes + failed - passed, 0, self._count)
+        counted = np.where(self._vouched, known[:_N_CERTAIN].max(axis=0) >= 1, failed)
+        self._strikes = np.clip(self._strikes + counted - passed, 0, self._count)
         relapsed = failed | (~before.good & (scores >= _RECOVERED_SCORE))
         self._passes = np.where(relapsed, 0, self._passes + passed)
 
         good = np.where(before.good, self._strikes < self._count, self._passes >= self._recovery)
         good &= ~self._marked
+        self._vouched &= self._passes < self._recovery
         self._strikes[good & ~before.good] = 0
         trusted = good & (self._passes >= _CLEARING)
         reasons, onsets = {}, {}

@@ -1,7 +1,10 @@
+import errno
+import os
+
 import pytest
 
 from streamclean import InputError
-from streamclean.files.atomic import atomic_path
+from streamclean.files.atomic import atomic_path, check_writable
 
 
 def write(path, overwrite=False, error=None, companion=None):
@@ -46,3 +49,32 @@ def test_nothing_is_replaced_without_overwrite(tmp_path, existing):
 def test_impossible_places(tmp_path, name, cause):
     with pytest.raises(InputError, match=cause):
         write(tmp_path / name)
+
+
+def test_a_full_disk_is_named_even_if_closing_the_file_fails_otherwise(tmp_path):
+    error = OSError(errno.EBADF, "Bad file descriptor")
+    error.__context__ = OSError(errno.ENOSPC, "No space left on device")
+    with pytest.raises(InputError, match="the disk is full"):
+        write(tmp_path / "a", error=error)
+
+
+@pytest.mark.parametrize("attempt", [check_writable, write])
+def test_a_folder_that_only_seems_writable_is_tried_once(tmp_path, monkeypatch, attempt):
+    """As on Windows, where `os.access` passes a folder whose access list refuses us."""
+    tried = []
+
+    def refuse(path, *_):
+        tried.append(path)
+        raise PermissionError(errno.EACCES, "Access is denied")
+
+    monkeypatch.setattr(os, "mkdir", refuse)
+    with pytest.raises(InputError, match=r"not writable \(Access is denied\); choose another"):
+        attempt(tmp_path / "a")
+    assert len(tried) == 1
+
+
+def test_files_are_written_in_a_folder_with_ordinary_rights(tmp_path):
+    (tmp_path / "ordinary").mkdir()
+    with atomic_path(tmp_path / "a") as temporary:
+        temporary.write_text("new")
+        assert temporary.parent.stat().st_mode == (tmp_path / "ordinary").stat().st_mode

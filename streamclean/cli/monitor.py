@@ -15,7 +15,10 @@ from streamclean.cli.terminal import local_option
     help="Port of the page; 0 takes any free one.",
 )
 @click.option(
+    "--bind",
     "--host",
+    "host",
+    metavar="ADDRESS",
     default="127.0.0.1",
     show_default=True,
     help="Address to serve on. 0.0.0.0 shows the signals to anyone on the network.",
@@ -23,9 +26,8 @@ from streamclean.cli.terminal import local_option
 @local_option
 @click.option("--open", "open_browser", is_flag=True, help="Open the page in a browser.")
 @click.option("--exit-with-stdin", is_flag=True, hidden=True)
-def command(
-    name: str, port: int, host: str, local: bool, open_browser: bool, exit_with_stdin: bool
-) -> None:
+@click.option("--controls", "with_controls", is_flag=True, hidden=True)
+def command(name: str, port: int, host: str, local: bool, **choices: bool) -> None:
     """Serve a live page of signals and sensor quality.
 
     NAME is the stream that `streamclean run` cleans, or the --name that it was given.
@@ -36,4 +38,4 @@ def command(
 
     from streamclean.monitor.process import serve
 
-    serve(name, host, port, open_browser=open_browser, exit_with_stdin=exit_with_stdin)
+    serve(name, host, port, **choices)

@@ -1,4 +1,4 @@
-"""The page and its read-only API.
+"""The page, and the API from which it reads.
 
 The page asks for each update and waits for the answer, so nothing is queued for a stalled browser.
 """
@@ -11,6 +11,8 @@ from typing import Any
 
 from aiohttp import web
 
+from streamclean.monitor.controls import Controls, refuse
+from streamclean.monitor.door import Door
 from streamclean.monitor.feed import Feed
 from streamclean.monitor.session import Session
 
@@ -18,17 +20,19 @@ _Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 _MAX_COLUMNS = 4096
 _MAX_CHANNELS = 200
+_MAX_BODY = 4096  # bytes
 # Spelled out, because Windows' registry may call a script plain text, which browsers refuse.
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; frame-ancestors 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
 
 
-def make_app(feed: Feed, host: str) -> web.Application:
+def make_app(feed: Feed, host: str, door: Door, controls: Controls | None) -> web.Application:
     """The application that shows `feed`, when served on the address `host`."""
     ours = socket.gethostname().lower()
     names = {"localhost", host.lower()} | (set() if is_loopback(host) else {ours, f"{ours}.local"})
@@ -37,6 +41,7 @@ def make_app(feed: Feed, host: str) -> web.Application:
     @web.middleware
     async def guard(request: web.Request, handler: _Handler) -> web.StreamResponse:
         _check_caller(request, names)
+        door.note_request(request.transport)
         response = await handler(request)
         response.headers.update(_HEADERS)
         return response
@@ -53,7 +58,9 @@ def make_app(feed: Feed, host: str) -> web.Application:
             answer = _answer(feed, request)
         return web.json_response(answer)
 
-    app = web.Application(middlewares=[guard])
+    app = web.Application(middlewares=[guard], client_max_size=_MAX_BODY)
+    app.router.add_post("/api/claim", controls.claim if controls else refuse)
+    app.router.add_post("/api/command", controls.command if controls else refuse)
     app.add_routes([web.get("/api/{topic}", api), web.get("/{name:[^/]*}", page)])
     return app
 
@@ -71,7 +78,7 @@ def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
 
 
 def _check_caller(request: web.Request, names: set[str]) -> None:
-    """Keep other web sites that are open in the operator's browser from reading the signals.
+    """Keep other web sites that are open in the operator's browser away from the monitor.
 
     A site can point its own name at this machine, so names must be known. It cannot do that with
     an address, and the port is left open for tunnels.
@@ -81,7 +88,7 @@ def _check_caller(request: web.Request, names: set[str]) -> None:
     name = authority[1:].partition("]")[0] if is_ipv6 else authority.partition(":")[0]
     if name not in names and not _address(name):
         raise web.HTTPForbidden(
-            text="The monitor does not go by this name. Use its address, or give --host the name."
+            text="The monitor does not go by this name. Use its address, or --bind NAME."
         )
     origin = request.headers.get("Origin")
     if origin is not None and origin.lower() not in (f"http://{authority}", f"https://{authority}"):

@@ -1,39 +1,23 @@
 """The monitor's process and API, without a browser."""
 
 import base64
-import http.client
-import json
 import re
 import socket
 import subprocess
 import sys
-import time
-from contextlib import closing
 from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
 
 from streamclean import LiveCleaner, Player, Settings, simulate
+from tests.support.monitor import request, wait_for
 
 
 @pytest.fixture
 def url(commands, stream_name):
     yield commands.start_monitor(stream_name)
     commands.kill("monitor")
-
-
-def request(url, path, method="GET", **headers):
-    with closing(http.client.HTTPConnection(urlsplit(url).netloc, timeout=60)) as connection:
-        connection.request(method, path, headers=headers)
-        response = connection.getresponse()
-        return response.status, response.read()
-
-
-def wait_for(url, topic, condition):
-    while not condition(answer := json.loads(request(url, f"/api/{topic}")[1])):
-        time.sleep(0.05)  # bounded by the suite's time limit
-    return answer
 
 
 def test_it_serves_this_machine_and_its_own_page_only(url):
@@ -46,7 +30,15 @@ def test_it_serves_this_machine_and_its_own_page_only(url):
     assert request(url, "/api/status", Origin="http://other.invalid")[0] == 403
     assert request(url, "/api/status", Origin="null")[0] == 403
     assert request(url, "/api/status", "POST")[0] == 405
+    assert request(url, "/api/command", "POST", '{"command": "reset"}')[0] == 403
     assert request(url, "/..%2Fserver.py")[0] == 404
+
+
+@pytest.mark.parametrize("flag", ["--bind", "--host"])
+def test_the_address_to_serve_on_has_two_names(commands, stream_name, flag):
+    monitor = commands.start("monitor", flag, "localhost", "--port", 0, stream_name)
+    assert monitor.stdout.readline().startswith("Monitor: http://localhost:")
+    commands.kill("monitor")
 
 
 def test_a_busy_port_is_explained(stream_name):

@@ -13,7 +13,7 @@ from streamclean.errors import InputError
 from streamclean.lsl.outlet import Outlet
 from streamclean.online.cleaner import Cleaner
 from streamclean.online.profile import Profile
-from streamclean.online.results import Event
+from streamclean.online.results import Output, Status
 from streamclean.online.settings import Settings
 
 Floats = NDArray[np.float64]
@@ -44,11 +44,13 @@ class Pipeline:
         self.refusal: InputError | None = None  # of the header alone; the samples may lift it
         self.is_settled = False
         self.notes: tuple[str, ...] = ()  # what was assumed, once it is settled
-        self._overrides, self._settings, self._profile = overrides, settings, profile
+        self._overrides, self._settings = overrides, settings
         self._is_double = output_format(header.format) == "double64"
         self._kept: list[tuple[Floats, Floats]] = []
         self._n_kept = 0
-        self._early_events: list[Event] = []
+        self.profile = profile
+        self.first_sample = 0  # of the stream: the Cleaner's sample 0
+        self.since = 0  # of the stream: the first sample that this Cleaner published
         try:
             layout = interpret(header, overrides)
             self._build(layout)
@@ -60,7 +62,17 @@ class Pipeline:
     def is_holding(self) -> bool:
         return self._holds_back and bool(self._kept)
 
-    def feed(self, frames: Floats, stamps: Floats, offset: float, outlet: Outlet) -> list[Event]:
+    @property
+    def n_samples(self) -> int:
+        """Samples of the stream that have been cleaned."""
+        return self.cleaner.n_samples if self.cleaner else 0
+
+    def status(self) -> Status:
+        """That of the `Cleaner`, which must exist."""
+        assert self.cleaner is not None
+        return self.cleaner.status()
+
+    def feed(self, frames: Floats, stamps: Floats, offset: float, outlet: Outlet) -> list[Output]:
         """Clean and publish `frames` (n_times, n_channels), with `offset` added to the stamps."""
         if self.is_settled:
             return self._publish(frames, stamps, offset, outlet)
@@ -69,11 +81,10 @@ class Pipeline:
         n_missing = probe_length(self.sfreq) - self._n_kept
         if self._holds_back or n_missing < 0:
             return self.settle(outlet, n_unsent=len(stamps)) if n_missing <= 0 else []
-        self._early_events += self._publish(frames, stamps, offset, outlet)
-        return self.settle(outlet) if n_missing == 0 else []
+        return self._publish(frames, stamps, offset, outlet)
 
-    def settle(self, outlet: Outlet, n_unsent: int = 0) -> list[Event]:
-        """Decide on the samples so far, publish those that are held, and give their events."""
+    def settle(self, outlet: Outlet, n_unsent: int = 0) -> list[Output]:
+        """Decide on the samples so far, publish those that are held, and give their outputs."""
         if self.is_settled or not self._kept:
             return []
         frames, stamps = (np.concatenate(parts) for parts in zip(*self._kept, strict=True))
@@ -83,27 +94,28 @@ class Pipeline:
         probed = interpret(bare, self._overrides, frames)
         if self.layout is None or not _same(self.layout, probed):
             self._build(interpret(self.header, self._overrides, frames))
-            self._early_events = self._process((frames[:n_sent] * probed.scales).T).events
+            self._process((frames[:n_sent] * probed.scales).T)
+            self.since = n_sent
         self.notes, self.refusal, self.is_settled, self._kept = probed.notes, None, True, []
-        return self._early_events + self._publish(frames[n_sent:], stamps[n_sent:], 0.0, outlet)
+        return self._publish(frames[n_sent:], stamps[n_sent:], 0.0, outlet)
 
     def close(self) -> None:
         if self.cleaner:
             self.cleaner.close()
 
     def _build(self, layout: Layout) -> None:
-        cleaner = Cleaner(layout.info, self._settings, self._profile)
+        cleaner = Cleaner(layout.info, self._settings, self.profile)
         self.close()
         self.layout, self.cleaner, self._process = layout, cleaner, cleaner.process
         self._scales = None if (layout.scales == 1).all() else layout.scales
 
     def _publish(
         self, frames: Floats, stamps: Floats, offset: float, outlet: Outlet
-    ) -> list[Event]:
+    ) -> list[Output]:
         scales = self._scales
         si = frames if scales is None else frames * scales
-        cleaned, _, events = self._process(si.T)
-        cleaned = cleaned.T
+        output = self._process(si.T)
+        cleaned = output.data.T
         frames_out, stamps_out = outlet.room(len(stamps))
         if scales is None:
             frames_out[:] = cleaned
@@ -114,7 +126,7 @@ class Pipeline:
                 np.copyto(frames_out, frames, where=cleaned == si)
         stamps_out[:] = stamps + offset if offset else stamps
         outlet.send(len(stamps))
-        return events
+        return [output]
 
 
 def _same(first: Layout, second: Layout) -> bool:

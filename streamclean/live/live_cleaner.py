@@ -5,6 +5,7 @@ import threading
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from streamclean.live.choices import Choices
 from streamclean.live.waiting import Search
 from streamclean.lsl.background import Background
 from streamclean.lsl.discovery import Wanted
@@ -53,9 +54,8 @@ class LiveCleaner(Background):
         from streamclean.live.session import Session
 
         overrides = Overrides(labels, unit, sfreq, info)
-        self._session = Session(
-            search, settings or Settings(), overrides, profile, output_name, wait_for_client
-        )
+        choices = Choices(settings or Settings(), overrides, profile, output_name, wait_for_client)
+        self._session = Session(search, choices)
         self._connected = threading.Event()
         super().__init__(self._session.stopping)
 

@@ -11,6 +11,7 @@ import numpy as np
 import pylsl
 
 from streamclean.channels.header import Header, channel_nodes
+from streamclean.live.choices import Choices
 from streamclean.live.pipeline import Pipeline, output_format
 from streamclean.lsl.discovery import OWN_PREFIX
 from streamclean.lsl.outlet import Outlet, close_outlets
@@ -26,14 +27,14 @@ _LINGER_SECONDS = 0.2
 class Outputs:
     """`NAME-clean`, `NAME-events` and `NAME-quality`."""
 
-    def __init__(self, name: str, pipeline: Pipeline, settings: Settings, relabel: bool) -> None:
-        self.name, self._relabel = name, relabel
+    def __init__(self, name: str, pipeline: Pipeline, choices: Choices) -> None:
+        self.name, self._choices = name, choices
         header = pipeline.header
         self.events = Outlet(
             f"{name}-events",
             "Markers",
             _source_id(f"{name}-events", header.host, header.source_id),
-            desc=_provenance(settings),
+            desc=_provenance(choices.settings),
         )
         self._quality: tuple[Outlet, QualityEncoder] | None = None
         self._open_clean(pipeline)
@@ -47,7 +48,7 @@ class Outputs:
     def describe(self, header: Header, cleaner: Cleaner) -> QualityLayout:
         """Open the quality stream, unless it is open; gives what its header says."""
         if self._quality is None:
-            layout = _quality_layout(header, cleaner)
+            layout = _quality_layout(header, cleaner, self._choices)
             name = f"{self.name}-quality"
             outlet = Outlet(
                 name,
@@ -75,7 +76,7 @@ class Outputs:
     def _open_clean(self, pipeline: Pipeline) -> None:
         header, name = pipeline.header, f"{self.name}-clean"
         desc = header.desc
-        if self._relabel and pipeline.layout:
+        if self._choices.overrides.labels and pipeline.layout:
             desc = _relabelled(desc, pipeline.layout.info["ch_names"])
         self.clean = Outlet(
             name,
@@ -115,7 +116,7 @@ def _relabelled(desc: Element, names: list[str]) -> Element:
     return desc
 
 
-def _quality_layout(header: Header, cleaner: Cleaner) -> QualityLayout:
+def _quality_layout(header: Header, cleaner: Cleaner, choices: Choices) -> QualityLayout:
     sensors, names = set(cleaner.sensors), cleaner.info["ch_names"]
     places = {ch["ch_name"]: ch["loc"][:3] for ch in cleaner.info["chs"]}
     if len(eeg := np.flatnonzero([role == "eeg" for role in cleaner.roles.values()])):
@@ -124,7 +125,7 @@ def _quality_layout(header: Header, cleaner: Cleaner) -> QualityLayout:
             on_head = np.add(USUAL_CENTRE, USUAL_RADIUS * directions)
             places |= {names[pick]: place for pick, place in zip(eeg, on_head, strict=True)}
     return QualityLayout(
-        {key: getattr(header, key) for key in ("name", "type", "source_id", "host")},
+        {key: getattr(header, key) for key in ("name", "type", "source_id", "host", "uid")},
         float(cleaner.info["sfreq"]),
         cleaner.settings.muscle_threshold,
         dict(cleaner.roles),
@@ -134,4 +135,6 @@ def _quality_layout(header: Header, cleaner: Cleaner) -> QualityLayout:
             for name, place in places.items()
             if name in sensors and np.isfinite(place).all() and place.any()
         },
+        choices.run_id,
+        cleaner.settings.projector,
     )

@@ -3,24 +3,47 @@
 import logging
 import math
 import time
+from dataclasses import replace
 
 import numpy as np
 import pylsl
 from numpy.typing import NDArray
 
-from streamclean.errors import printable
+from streamclean.errors import InputError, printable
+from streamclean.live.lag import LagWatch
 from streamclean.live.pipeline import Pipeline
 from streamclean.live.published import Outputs
 from streamclean.lsl.events import encode_event
 from streamclean.lsl.quality import LiveStatus
 from streamclean.lsl.timing import GapWatch, RateWatch, StampHistory
 from streamclean.online.cleaner import Cleaner
-from streamclean.online.results import Event, Stage
+from streamclean.online.results import Event, Stage, Status
 
 _GAP_CHECK_SECONDS = 0.5
 _GAP_LOG_SECONDS = 5.0
+_WORDING = {
+    "bad_channel": (logging.WARNING, "{channel} is bad: {reason}."),
+    "good_channel": (logging.INFO, "{channel} is good again."),
+    "electrode_warning": (logging.WARNING, "{channel} {advice}"),
+    "electrode_ok": (logging.INFO, "{channel} is rid of its warning: {reason}."),
+}
+_WARNING_ADVICE = {
+    "mains": "picks up much mains: improve its contact.",
+    "drift": "drifts: check that it sits still, and give the gel time to settle.",
+    "bridged": "is bridged to a neighbour: wipe off the gel or water between them.",
+}
 
 logger = logging.getLogger("streamclean")
+
+
+def ended(status: LiveStatus) -> LiveStatus:
+    """The last status of a run."""
+    cleaning = status.cleaning and _unusable(status.cleaning, "no_source")
+    return replace(status, state="ended", cleaning=cleaning)
+
+
+def _unusable(status: Status, reason: str) -> Status:
+    return replace(status, usable=False, reason=reason)
 
 
 class Reporter:
@@ -42,6 +65,8 @@ class Reporter:
         self._scales: dict[str, float] = {}
         self._stages: tuple[Stage, ...] = ()
         self._is_introduced = False
+        self._n_notes = 0
+        self._losing: set[str] = set()  # channels whose loss of signal has been reported
 
     def note(self, stamps: NDArray[np.float64], arrived: float) -> None:
         self._history.extend(stamps)
@@ -50,10 +75,10 @@ class Reporter:
     def publish(self, events: list[Event]) -> None:
         for event in events:
             self._push(event)
-            if event.kind == "bad_channel":
-                logger.warning(printable(f"{event.channel} is bad: {event.reason}."))
-            elif event.kind == "good_channel":
-                logger.info(printable(f"{event.channel} is good again."))
+            if (wording := _WORDING.get(event.kind)) is not None:
+                level, text = wording
+                advice = _WARNING_ADVICE.get(event.reason or "", "")
+                logger.log(level, printable(text.format(**event._asdict(), advice=advice)))
 
     def announce(self, kind: str, **more: object) -> None:
         """An event of the connection and not of a sample: stamped with the present time."""
@@ -78,7 +103,7 @@ class Reporter:
         for gap in self._gaps.check(final):
             self._report_gap(*gap)
 
-    def report(self, lag: float, is_lost: bool) -> LiveStatus:
+    def report(self, lag: LagWatch, is_lost: bool) -> LiveStatus:
         """Look the stamps over, and send one sample of the quality stream."""
         if (now := time.perf_counter()) >= self._next_gap_check:
             self._next_gap_check = now + _GAP_CHECK_SECONDS
@@ -86,16 +111,20 @@ class Reporter:
         self._check_rate()
         state = "source lost" if is_lost else "waiting"
         if (cleaner := self._pipeline.cleaner) is None:
-            return LiveStatus(state, lag, self.lost_samples)
+            return LiveStatus(state, lag.take(), self.lost_samples)
         self._follow(cleaner)
-        cleaning = cleaner.status()
-        if self._history.n_samples and not is_lost:
+        cleaning = self._pipeline.status()
+        if is_lost or not self._history.n_samples:
+            cleaning = _unusable(cleaning, "no_source")
+        else:
             state = "warming up" if cleaning.warming_up else "cleaning"
+            cleaning = _unusable(cleaning, "lag") if lag.is_behind else cleaning
+        self._check_signal_loss(cleaning.signal_loss)
         status = LiveStatus(
             state,
-            lag,
+            lag.take(),
             self.lost_samples,
-            cleaner.n_samples,
+            self._pipeline.n_samples,
             self._sensors,
             self._scales,
             self._stages,
@@ -103,6 +132,29 @@ class Reporter:
         )
         self._outputs.report(status)
         return status
+
+    def finish(self, status: LiveStatus, failure: BaseException | None) -> None:
+        """The last words of a run."""
+        self._outputs.report(status)
+        if failure is None:
+            self.announce("run_end", reason="stopped", message="The run was stopped.")
+        else:
+            cause = failure if isinstance(failure, InputError) else type(failure).__name__
+            self.announce("run_end", reason="failed", message=f"The run has failed: {cause}")
+
+    def _check_signal_loss(self, shares: dict[str, float]) -> None:
+        """Said once for each channel, and in one line for all that are new."""
+        if not (new := {name: shares[name] for name in shares if name not in self._losing}):
+            return
+        self._losing |= new.keys()
+        worst = max(new, key=new.__getitem__)
+        others = f", and much of {len(new) - 1} more" if len(new) > 1 else ""
+        message = (
+            f"An always-on projector takes {new[worst]:.0%} of the power of {worst}{others}, "
+            "brain signal included; train on another channel, or use the gated projector."
+        )
+        logger.warning(printable(message))
+        self.announce("signal_loss", channel=worst, share=round(new[worst], 3), message=message)
 
     def _follow(self, cleaner: Cleaner) -> None:
         """Keep up with the pipeline's understanding of the stream, and say what has changed."""
@@ -115,10 +167,10 @@ class Reporter:
             scaled = zip(cleaner.roles.items(), pipeline.layout.scales.tolist(), strict=True)
             self._scales = {name: scale for (name, role), scale in scaled if role != "passed"}
         is_new = pipeline.is_settled and not self._is_introduced
-        if is_new:
-            self._is_introduced = True
-            for note in pipeline.notes:
-                self.notice(note)
+        self._is_introduced = pipeline.is_settled
+        for note in pipeline.notes[self._n_notes :]:
+            self.notice(note)
+        self._n_notes = len(pipeline.notes)
         stages = tuple(cleaner.stages)
         for stage in stages:
             has_changed = stage not in self._stages

@@ -4,23 +4,24 @@ import logging
 import math
 import threading
 from collections.abc import Callable
+from contextlib import ExitStack
 from time import perf_counter
 
 import numpy as np
 
 from streamclean.channels.header import Header
-from streamclean.channels.layout import Overrides
 from streamclean.errors import InputError, printable
+from streamclean.live.choices import Choices
+from streamclean.live.lag import MOST_LAG, LagWatch
 from streamclean.live.pipeline import Pipeline
 from streamclean.live.published import Outputs
-from streamclean.live.reporter import Reporter
+from streamclean.live.reporter import Reporter, ended
 from streamclean.live.waiting import Search
 from streamclean.lsl.discovery import Stream
 from streamclean.lsl.inlet import Inlet, SourceLost
 from streamclean.lsl.probe import connect
 from streamclean.lsl.quality import QUALITY_RATE, LiveStatus
-from streamclean.online.profile import Profile
-from streamclean.online.settings import Settings
+from streamclean.online.results import Output
 
 _REPORT_SECONDS = 1 / QUALITY_RATE
 _STALL_SECONDS = 1.5  # Some devices send once a second.
@@ -28,7 +29,6 @@ _STALL_SECONDS = 1.5  # Some devices send once a second.
 # way to the clients; but no longer than _OVERDUE_SECONDS.
 _QUIET_SECONDS = 0.002
 _OVERDUE_SECONDS = 0.02
-_URGENT = {"muscle_start", "dropout_start"}  # They end `usable`, so they are reported at once.
 
 logger = logging.getLogger("streamclean")
 
@@ -36,27 +36,21 @@ logger = logging.getLogger("streamclean")
 class Session:
     """`run` works in one thread; others only read `status` and `pipeline`, and set `stopping`."""
 
-    def __init__(
-        self,
-        search: Search,
-        settings: Settings,
-        overrides: Overrides,
-        profile: Profile | None,
-        output_name: str | None,
-        wait_for_client: bool,
-    ) -> None:
+    def __init__(self, search: Search, choices: Choices) -> None:
         self.status = LiveStatus()
         self.pipeline: Pipeline | None = None
         self.outputs: Outputs | None = None
         self.stopping = threading.Event()
-        self._search, self._settings, self._overrides = search, settings, overrides
-        self._profile, self._output_name = profile, output_name
-        self._wait_for_client = wait_for_client
+        self._search, self._choices = search, choices
+        self._wait_for_client = choices.wait_for_client
         self._reporter: Reporter | None = None
         self._source: Stream | None = None
         self._heard = 0.0  # when the last samples came
+        self._looked = 0.0  # when the last pull ended
+        self._was_usable = False
         self._is_lost = self._was_lost = self._said_silent = False
-        self._lag = self._report_due = 0.0
+        self._lag = LagWatch()
+        self._report_due = 0.0
 
     def run(self, on_connect: Callable[[], None]) -> None:
         try:
@@ -64,12 +58,21 @@ class Session:
                 while not self.stopping.is_set():
                     self._attempt(on_connect)
                 self._flush()
-        finally:
+        except BaseException as failure:
+            self._end(failure)
+            raise
+        self._end(None)
+
+    def _end(self, failure: BaseException | None) -> None:
+        """Tell the clients, and close all that is open, whatever else fails."""
+        with ExitStack() as closing:
+            for part in (self.pipeline, self.outputs):
+                if part:
+                    closing.callback(part.close)
             self._search.rest()
-            if self.outputs:
-                self.outputs.close()
-            if self.pipeline:
-                self.pipeline.close()
+            self.status = ended(self.status)
+            if self._reporter:
+                self._reporter.finish(self.status, failure)
 
     def _attempt(self, on_connect: Callable[[], None]) -> None:
         old = self._source
@@ -108,8 +111,9 @@ class Session:
             self._source = stream
             return old, outputs, reporter
         # A profile was meant for the source as it was. Frozen, it is all there is to clean with.
-        profile = self._profile if old is None or self._settings.freeze else None
-        pipeline = Pipeline(header, self._overrides, self._settings, profile)
+        choices = self._choices
+        profile = choices.profile if old is None or choices.settings.freeze else None
+        pipeline = Pipeline(header, choices.overrides, choices.settings, profile)
         if old and outputs and reporter:
             if pipeline.refusal and all(channel.label for channel in header.channels):
                 raise pipeline.refusal  # Samples will not lift it, so keep what was learned.
@@ -120,14 +124,14 @@ class Session:
                 "What was learned does not apply; the clean and quality streams start anew."
             )
             logger.warning(message)
-            reporter.announce("source_changed", message=message)
+            reporter.announce("source_changed", message=message, uid=stream.uid)
             self.pipeline = pipeline
             outputs.renew(pipeline)
         else:
-            self.pipeline, name = pipeline, self._output_name or printable(stream.name)
+            self.pipeline, name = pipeline, choices.output_name or printable(stream.name)
             if self._search.has_output(f"{name}-clean"):
                 logger.warning(f"{name}-clean is published already; tell them apart with --name.")
-            outputs = Outputs(name, pipeline, self._settings, relabel=bool(self._overrides.labels))
+            outputs = Outputs(name, pipeline, choices)
             logger.info(f"Cleaning {stream} into {name}-clean, {name}-events and {name}-quality.")
         reporter = Reporter(pipeline, outputs, reporter.lost_samples if reporter else 0)
         self._source, self.outputs, self._reporter = stream, outputs, reporter
@@ -139,7 +143,7 @@ class Session:
     ) -> None:
         """Clean until we are stopped, or the source is lost or replaced."""
         opened, timeout = perf_counter(), _QUIET_SECONDS
-        reporter.offset = inlet.offset
+        reporter.offset, self._looked = inlet.offset, opened
         try:
             while not self.stopping.is_set():
                 had_samples = self._relay(inlet, timeout, pipeline, outputs, reporter)
@@ -162,13 +166,19 @@ class Session:
         self, inlet: Inlet, timeout: float, pipeline: Pipeline, outputs: Outputs, reporter: Reporter
     ) -> int:
         """Pull, clean and push one chunk; gives its length."""
+        asked = perf_counter()
         frames, stamps = inlet.pull(timeout)
-        if not (n_times := len(stamps)):
-            return 0
         arrived = perf_counter()
-        events = pipeline.feed(frames, stamps, inlet.offset, outputs.clean)
+        n_times = len(stamps)
+        cleaned = pipeline.feed(frames, stamps, inlet.offset, outputs.clean) if n_times else []
         # The clean samples are on their way. All else comes after.
-        self._lag = max(self._lag, perf_counter() - arrived + inlet.backlog / pipeline.sfreq)
+        away = asked - self._looked + max(arrived - asked - timeout, 0.0)  # busy, or halted
+        self._looked = arrived
+        if away > MOST_LAG:
+            self._lag.note(away)
+        if not n_times:
+            return 0
+        self._lag.note(perf_counter() - arrived + inlet.backlog / pipeline.sfreq)
         if self._is_lost:
             self._regain(inlet.stream, reporter, arrived - self._heard)
         if inlet.dropped:
@@ -176,11 +186,18 @@ class Session:
             inlet.dropped = 0
         self._heard = arrived
         reporter.note(stamps, arrived)
-        if events:
-            reporter.publish(events)
-            if any(event.kind in _URGENT for event in events):
-                self._report_due = 0.0
+        self._pass_on(cleaned, reporter)
         return n_times
+
+    def _pass_on(self, cleaned: list[Output], reporter: Reporter) -> None:
+        for output in cleaned:
+            if output.events:
+                reporter.publish(output.events)
+        if cleaned and len(reasons := cleaned[-1].reasons):
+            is_usable = not (reasons[-1] or self._lag.is_behind)
+            if self._was_usable and not is_usable:  # Feedback has to stop at once.
+                self._report_due = 0.0
+            self._was_usable = is_usable
 
     def _is_replaced(self, stream: Stream, pipeline: Pipeline) -> bool:
         """The source is silent. It may resume on this connection, or come back as a new stream."""
@@ -205,14 +222,14 @@ class Session:
     def _regain(self, stream: Stream, reporter: Reporter, seconds: float) -> None:
         self._is_lost = False
         self._search.rest()
-        reporter.announce("source_back", seconds=round(seconds, 3))
+        reporter.announce("source_back", seconds=round(seconds, 3), uid=stream.uid)
         logger.info(f"The source is back after {seconds:.1f} s: {stream}.")
 
     def _flush(self) -> None:
         """Send what the pipeline still holds."""
         if self.pipeline and self.outputs and self._reporter:
             if not self.pipeline.refusal:
-                self._reporter.publish(self.pipeline.settle(self.outputs.clean))
+                self._pass_on(self.pipeline.settle(self.outputs.clean), self._reporter)
             self._report()
 
     def _idle(self) -> bool:
@@ -226,7 +243,7 @@ class Session:
             self.status = self._reporter.report(self._lag, self._is_lost)
         now, due = perf_counter(), self._report_due + _REPORT_SECONDS
         is_on_time = now < due <= now + _REPORT_SECONDS
-        self._lag, self._report_due = 0.0, due if is_on_time else now + _REPORT_SECONDS
+        self._report_due = due if is_on_time else now + _REPORT_SECONDS
 
 
 def _same_channels(old: Header, new: Header) -> bool:

@@ -1,15 +1,7 @@
 """The JSON on `NAME-events`: one object for each event, stamped with the time it happened.
 
 Every object has `kind`, `sample`, `reported` and `channel`, as `Event` has. Samples count from the
-first one cleaned. Some kinds add more:
-
-- `bad_channel`: `reason`, one of `BAD_REASONS`
-- `gap`: `lost`, the number of samples missing before `sample`
-- `source_lost`: `reason`, `closed` or `stalled`
-- `source_back`: `seconds` without data
-- `source_changed`: `message`; the clean and quality streams are made anew, and samples count from 0
-- `stage`: `name`, `active` and `detail`, when a stage differs from the quality stream's header
-- `notice`: `message`, such as a unit that was assumed
+first one cleaned. `docs/streams.md` lists the kinds, and the keys that each adds.
 """
 
 import json

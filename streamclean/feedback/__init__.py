@@ -1,0 +1,1 @@
+"""From cleaned samples to a number that a game can play with."""

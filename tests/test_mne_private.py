@@ -31,6 +31,9 @@ def test_other_changes_are_named(monkeypatch):
     monkeypatch.setattr("mne.forward._create_meg_coils", None)
     with pytest.raises(mne_private.MNEChangedError, match="_create_meg_coils"):
         mne_private.meg_coils([])
+    monkeypatch.setattr("mne.io.BaseRaw._read_segment_file", lambda self, data: None)
+    with pytest.raises(mne_private.MNEChangedError, match="_read_segment_file"):
+        mne_private.LazyRaw(raw.info, lambda start, stop: raw[:, start:stop][0], 5)
     monkeypatch.delattr("mne.Info._unlock")
     with pytest.raises(mne_private.MNEChangedError, match="_unlock"):
         mne_private.unlocked(raw.info)

@@ -15,8 +15,9 @@ from streamclean.channels.layout import Overrides
 from streamclean.channels.units import is_other_quantity, parse_unit
 from streamclean.errors import InputError
 from streamclean.files.cells import is_missing
-from streamclean.files.device_samples import Recorded, Timeline
+from streamclean.files.device_samples import Recorded
 from streamclean.files.table import Column, read_table
+from streamclean.files.timeline import Timeline
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".tab")
 

@@ -1,6 +1,7 @@
 """Text files as editors and spreadsheets save them."""
 
 import codecs
+from contextlib import suppress
 from pathlib import Path
 
 from streamclean.errors import InputError
@@ -28,6 +29,14 @@ def read_text(path: Path) -> str:
     if "\x00" in text:
         raise InputError(f"{path} is not a text file.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def decode_note(content: bytes) -> str:
+    """A note from a recording: UTF-8 if it is that, else in the Western code page."""
+    for encoding in ("utf-8", "cp1252"):
+        with suppress(UnicodeDecodeError):
+            return content.decode(encoding)
+    return content.decode("latin-1")
 
 
 def _encoding(content: bytes) -> str:

@@ -1,118 +1,105 @@
-"""XDF files, as LabRecorder writes them: one signal stream, and the markers beside it."""
+"""An XDF file as a recording: one signal stream, and the markers beside it."""
 
-import gzip
-import io
-import logging
-from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
-import pyxdf
+from numpy.typing import NDArray
 
-from streamclean.channels.header import MAX_HEADER_SIZE, Header, parse_header
+from streamclean.channels.header import Header
+from streamclean.channels.labels import type_from_label
 from streamclean.channels.layout import Overrides, signal_rate
 from streamclean.channels.types import channel_types, named_type
 from streamclean.errors import InputError
-from streamclean.files.device_samples import Recorded, Timeline
+from streamclean.files.device_samples import Recorded
+from streamclean.files.timeline import TICKS, Timeline, ticks_at_rate, typical_step, unix_ticks
+from streamclean.files.xdf_file import Stream, XdfFile
 
 SUFFIXES = (".xdf", ".xdfz", ".xdf.gz")
 
-_FILE_HEADER, _STREAM_HEADER, _SAMPLES, _STREAM_FOOTER = 1, 2, 3, 6
-_OUR_SUFFIXES = ("-clean", "-events", "-quality")
+OWN_PREFIX = "streamclean:"
+_OUR_SUFFIXES = ("-clean", "-events", "-quality", "-bands")
+SESSION_TYPE = "streamclean-session"  # of the stream in which `run --record` keeps its account
+_SPARSE = 0.1  # a stream that sends less than this share of its declared rate sends events
+_MOST_MARKERS = 5  # a second, for a stream that nothing else shows to be markers
 
 
 def read_xdf(path: Path, overrides: Overrides, stream: str | int | None = None) -> Recorded:
     """The stream with this name, type, source id or number; by default the only M/EEG one."""
+    with _opened(path) as file:
+        markers = _marker_streams(file)
+        number = _choose(file, markers, stream)
+        sfreq = signal_rate(file.headers[number], overrides)
+        signal = file.load(number)
+        if not len(signal.samples):
+            raise InputError(f"it is cut short or damaged: stream {number} has no whole sample.")
+        cues = [file.load(n) for n in markers if n != number and not _is_our_account(file, n)]
+
+    ticks = unix_ticks(signal.stamps) or ticks_at_rate(signal.stamps, sfreq)
+    stamps = signal.times(ticks)
+    timeline = Timeline(stamps, sfreq)
+    annotations, notes = timeline.gaps(), file.notes + timeline.notes()
+    if ticks != 1:
+        unit = next(name for name in TICKS if TICKS[name] == ticks)
+        notes.append(f"The time stamps are taken as {unit}, not seconds.")
+    for cue in cues:
+        annotations += _annotations(cue, timeline, ticks, notes)
+    if stream is None and len(file.headers) - len(markers) > 1:
+        notes.insert(0, f"Read stream {_listed(file, [number])}; see --stream.")
+    return Recorded(
+        signal.header, signal.samples, annotations, tuple(notes), stamps, number, timeline
+    )
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[XdfFile]:
     try:
-        with _opened(path) as file:
-            headers, counts = _survey(file)
-            number = _choose(headers, counts, stream)
-            sfreq = signal_rate(headers[number], overrides)
-            markers = [n for n in headers if n != number and counts[n] and _is_markers(headers[n])]
-            file.seek(0)
-            loaded = _load(file, [number, *markers], counts)
+        with XdfFile(path) as file:
+            yield file
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    except Exception as error:  # pyxdf and gzip raise many kinds for damaged contents
-        raise InputError(f"{path} is not a readable XDF file ({error}).") from error
-
-    timeline = Timeline(loaded[number]["time_stamps"], sfreq)
-    annotations, notes = timeline.gaps(), timeline.notes()
-    for marker_stream in markers:
-        onsets = timeline.onsets(loaded[marker_stream]["time_stamps"])
-        texts = np.array([_marker_text(row) for row in loaded[marker_stream]["time_series"]])
-        inside = np.isfinite(onsets)
-        annotations += mne.Annotations(onsets[inside], 0.0, texts[inside])
-        if not inside.all():
-            notes.append(
-                f"{np.count_nonzero(~inside)} marker(s) of {headers[marker_stream].name!r} lie "
-                "outside the signal and are left out."
-            )
-    if stream is None and sum(not _is_markers(header) for header in headers.values()) > 1:
-        notes.insert(0, f"Read stream {_described(number, headers[number])}; see --stream.")
-    return Recorded(headers[number], loaded[number]["time_series"], annotations, tuple(notes))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
 
 
-def _opened(path: Path) -> io.BufferedIOBase:
-    return gzip.open(path) if path.suffix.lower() in (".gz", ".xdfz") else path.open("rb")
+def _marker_streams(file: XdfFile) -> list[int]:
+    """Whatever rate they declare: many programs give their marker streams one."""
+    signals = [(n, header) for n, header in file.headers.items() if header.sfreq]
+    seconds = max((file.counts[n] / header.sfreq for n, header in signals), default=0)
+    return [n for n, header in file.headers.items() if _is_markers(header, file.counts[n], seconds)]
 
 
-def _survey(file: io.BufferedIOBase) -> tuple[dict[int, Header], Counter[int]]:
-    """Each stream's header and number of samples.
-
-    pyxdf keeps no header as it was written, expands entities, and reads on past damage.
-    """
-    if file.read(4) != b"XDF:":
-        raise InputError("this is not an XDF file.")
-    headers: dict[int, Header] = {}
-    counts: Counter[int] = Counter()
-    while width := file.read(1):
-        length = _counted(file, width)
-        end = file.tell() + length
-        tag = _unsigned(file, 2)
-        number = _unsigned(file, 4) if tag in (_STREAM_HEADER, _SAMPLES, _STREAM_FOOTER) else -1
-        if tag == _SAMPLES:
-            counts[number] += _counted(file, file.read(1))
-        if end < file.tell():
-            raise InputError(f"the file is damaged near byte {file.tell()}.")
-        if tag in (_FILE_HEADER, _STREAM_HEADER, _STREAM_FOOTER):
-            if length > MAX_HEADER_SIZE:
-                raise InputError(f"a header has {length} bytes; the limit is {MAX_HEADER_SIZE}.")
-            xml = _exactly(file, end - file.tell())
-            if b"<!DOCTYPE" in xml.replace(b"\x00", b""):
-                raise InputError("a header declares a document type or entities: not accepted.")
-            if tag == _STREAM_HEADER:
-                headers[number] = parse_header(xml.decode(errors="replace"))
-        elif end > file.tell():
-            file.seek(end - 1)
-            _exactly(file, 1)
-    if sum(counts.values()) > file.tell():
-        raise InputError("the file is damaged: it claims more samples than it has bytes.")
-    return headers, counts
+def _is_markers(header: Header, count: int, seconds: float) -> bool:
+    if header.format == "string":
+        return True
+    if kind := named_type(header.type):
+        return kind == "stim"
+    if type_from_label(header.name) == "stim" or (not header.sfreq and len(header.channels) == 1):
+        return True
+    return count < seconds * min(_MOST_MARKERS, _SPARSE * (header.sfreq or np.inf))
 
 
-def _exactly(file: io.BufferedIOBase, n_bytes: int) -> bytes:
-    content = file.read(n_bytes)
-    if len(content) < n_bytes:
-        raise InputError("the file is cut short; copy it again, or finish the recording first.")
-    return content
+def _is_ours(file: XdfFile, number: int) -> bool:
+    """Whether `run` made the stream."""
+    header = file.headers[number]
+    outputs = {other.name + suffix for other in file.headers.values() for suffix in _OUR_SUFFIXES}
+    return header.name in outputs or header.source_id.startswith(OWN_PREFIX)
 
 
-def _unsigned(file: io.BufferedIOBase, n_bytes: int) -> int:
-    return int.from_bytes(_exactly(file, n_bytes), "little")
+def _is_our_account(file: XdfFile, number: int) -> bool:
+    """Streams of ours that are no markers. In a recorded session, the events repeat the markers."""
+    header = file.headers[number]
+    has_session = any(other.type == SESSION_TYPE for other in file.headers.values())
+    is_events = header.name.endswith("-events") and not has_session
+    return header.type == SESSION_TYPE or (_is_ours(file, number) and not is_events)
 
 
-def _counted(file: io.BufferedIOBase, width: bytes) -> int:
-    """An integer of as many bytes as the byte before it says."""
-    if width not in (b"\x01", b"\x04", b"\x08"):
-        raise InputError(f"the file is cut short or damaged near byte {file.tell()}.")
-    return _unsigned(file, width[0])
-
-
-def _choose(headers: dict[int, Header], counts: Counter[int], wanted: str | int | None) -> int:
-    signals = [n for n in headers if counts[n] and not _is_markers(headers[n])]
+def _choose(file: XdfFile, markers: list[int], wanted: str | int | None) -> int:
+    headers = file.headers
+    signals = [n for n in headers if file.counts[n] and n not in markers]
     if wanted is None:
         candidates = signals
     else:
@@ -124,64 +111,70 @@ def _choose(headers: dict[int, Header], counts: Counter[int], wanted: str | int 
         ]
     if not candidates:
         cause = "there is no signal with samples" if wanted is None else f"no stream is {wanted!r}"
-        raise InputError(f"{cause}. The streams: {_listed(headers, list(headers)) or 'none'}.")
-    names = {header.name for header in headers.values()}
-    ranks = {n: (n in signals, *_rank(headers[n], names)) for n in candidates}
+        streams = f"The streams: {_listed(file, list(headers)) or 'none'}."
+        raise InputError(" ".join([f"{cause}.", *file.notes[-1:], streams]))
+    ranks = {n: (n in signals, not _is_ours(file, n), *_rank(headers[n])) for n in candidates}
     best = [number for number in candidates if ranks[number] == max(ranks.values())]
     if len(best) > 1:
-        raise InputError(f"choose a stream with --stream NUMBER: {_listed(headers, best)}.")
-    if not counts[best[0]]:
-        raise InputError(f"stream {_listed(headers, best)} has no samples.")
+        raise InputError(f"choose a stream with --stream NUMBER: {_listed(file, best)}.")
+    if not file.counts[best[0]]:
+        raise InputError(f"stream {_listed(file, best)} has no samples.")
     return best[0]
 
 
-def _rank(header: Header, names: set[str]) -> tuple[bool, ...]:
-    """Sensors before leads before the rest, and a source before our own output from it."""
+def _rank(header: Header) -> tuple[bool, ...]:
+    """Sensors before leads before the rest."""
     no_samples = np.empty((0, len(header.channels)))
     types = set(channel_types(header.channels, header.type, no_samples, header.sfreq)[0])
-    is_output = any(header.name == name + suffix for name in names for suffix in _OUR_SUFFIXES)
     return (
-        not is_output,
         bool(types & {"eeg", "mag", "grad"}),
         named_type(header.type) in ("eeg", "mag"),
         bool(types & {"eog", "ecg"}),
     )
 
 
-def _is_markers(header: Header) -> bool:
-    if header.format == "string":
-        return True
-    return not header.sfreq and (named_type(header.type) == "stim" or len(header.channels) == 1)
+def _annotations(
+    cue: Stream, timeline: Timeline, signal_ticks: float, notes: list[str]
+) -> mne.Annotations:
+    rows, texts = _events(cue)
+    # The markers may or may not share the signal's odd unit of time.
+    choices = dict.fromkeys((unix_ticks(cue.stamps) or 1.0, signal_ticks))
+    placed = (timeline.onsets(cue.times(ticks)[rows]) for ticks in choices)
+    onsets = max(placed, key=lambda onsets: np.isfinite(onsets).sum())
+    inside = np.isfinite(onsets)
+    if not inside.all():
+        other_clock = bool(unix_ticks(cue.stamps)) != timeline.is_unix_time
+        place = "are stamped by another clock than" if other_clock else "lie outside"
+        notes.append(
+            f"{np.count_nonzero(~inside)} marker(s) of {cue.header.name!r} {place} the signal, "
+            "and are left out."
+        )
+    return mne.Annotations(onsets[inside], 0.0, [texts[i] for i in np.flatnonzero(inside)])
 
 
-def _load(
-    file: io.BufferedIOBase, numbers: list[int], counts: Counter[int]
-) -> dict[int, dict[str, Any]]:
-    logger = logging.getLogger("pyxdf.pyxdf")
-    was_disabled, logger.disabled = logger.disabled, True  # damage is found and reported here
-    try:
-        # Dejittering would hide gaps. Clock offsets put markers from other hosts in their place.
-        streams, _ = pyxdf.load_xdf(file, select_streams=numbers, dejitter_timestamps=False)
-    finally:
-        logger.disabled = was_disabled
-    loaded = {stream["info"]["stream_id"]: stream for stream in streams}
-    for number in numbers:
-        stamps = loaded[number]["time_stamps"]
-        # pyxdf drops a last sample that LabRecorder wrote after the stream had gone.
-        if len(stamps) < counts[number] - 1 or not np.isfinite(stamps).all():
-            raise InputError(f"the samples of stream {number} are damaged.")
-    return loaded
+def _events(cue: Stream) -> tuple[NDArray[np.intp], list[str]]:
+    """The samples that are markers, and their texts. A sampled line marks where it is set."""
+    samples, header = cue.samples, cue.header
+    is_text = header.format == "string"
+    rows = np.arange(len(samples))
+    seconds = typical_step(cue.stamps) / (unix_ticks(cue.stamps) or 1.0)  # between samples
+    if header.sfreq > _MOST_MARKERS and 0 < seconds * header.sfreq < 2:
+        is_set = (samples != "") & (samples != "0") if is_text else np.nan_to_num(samples) != 0
+        if not is_text:
+            is_set[1:] &= samples[1:] != samples[:-1]
+        rows = np.flatnonzero(is_set.any(axis=1))
+    return rows, [_marker_text(values) for values in samples[rows]]
 
 
-def _marker_text(values: Any) -> str:
-    if isinstance(values, np.ndarray):
-        values = [str(value).removesuffix(".0") for value in values]
-    return "/".join(values)
+def _marker_text(values: NDArray[Any]) -> str:
+    if values.dtype == object:
+        return "/".join(values).replace("\x00", "")
+    return "/".join(str(value).removesuffix(".0") for value in values)
 
 
-def _described(number: int, header: Header) -> str:
-    return f"{number} ({header.name!r}, type {header.type!r}, {len(header.channels)} channels)"
-
-
-def _listed(headers: dict[int, Header], numbers: list[int]) -> str:
-    return ", ".join(_described(number, headers[number]) for number in numbers)
+def _listed(file: XdfFile, numbers: list[int]) -> str:
+    return ", ".join(
+        f"{number} ({header.name!r}, type {header.type!r}, {len(header.channels)} channels)"
+        for number, header in file.headers.items()
+        if number in numbers
+    )

@@ -82,7 +82,7 @@ def from_raw(raw: mne.io.BaseRaw, overrides: Overrides | None = None) -> Recordi
 
 def _from_recorded(recorded: Recorded, overrides: Overrides) -> Recording:
     layout = interpret(recorded.header, overrides, recorded.samples)
-    read = partial(_scaled_samples, recorded.samples, layout.scales)
+    read = partial(scaled_samples, recorded.samples, layout.scales)
     raw = LazyRaw(layout.info, read, len(recorded.samples))
     raw.set_annotations(recorded.annotations, verbose="error")
     return Recording(raw, replace(layout, notes=recorded.notes + layout.notes), recorded)
@@ -94,7 +94,7 @@ def _scaled_raw(
     return read_samples(raw, start, stop) * scales[:, None]
 
 
-def _scaled_samples(
+def scaled_samples(
     samples: NDArray[np.float64], scales: NDArray[np.float64], start: int, stop: int
 ) -> NDArray[np.float64]:
     return (samples[start:stop] * scales).T

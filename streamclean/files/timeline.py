@@ -11,6 +11,7 @@ TICKS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}  # in a second
 _PAUSE_SECONDS = 0.5  # longer than the pauses between a wireless headset's bursts
 _WINDOW_SECONDS = 2  # in which late samples catch up, and bursts even out
 _WILD_SECONDS = 1  # a lone stamp this far from its neighbours is wrong
+_STRETCH = 1000  # samples, over which bursts and rounding hardly change the rate
 _RATE_TOLERANCE = 0.02
 
 
@@ -77,30 +78,29 @@ def ticks_at_rate(stamps: NDArray[np.float64], sfreq: float) -> float:
 
 def typical_step(stamps: NDArray[np.float64]) -> float:
     """The time from one sample to the next, clear of bursts, rounding and most gaps."""
-    if len(stamps) < 2:
-        return 0.0
-    lag = max(1, min(len(stamps) // 4, 1000))
-    step = float(np.median(stamps[lag:] - stamps[:-lag])) / lag
-    if step <= 0:
-        return float(stamps[-1] - stamps[0]) / (len(stamps) - 1)
-    # Frequent losses lengthen every stretch, but then most single steps agree with each other.
     steps = np.diff(stamps)
-    usual = steps[np.abs(steps - (median := np.median(steps))) < 0.6 * median]
-    if len(usual) > 0.9 * len(steps) and 0.5 * step < usual.mean() < 1.01 * step:
-        odd = steps[np.abs(steps - median) >= 0.6 * median]
-        if not (odd < median).any():  # steps back or bursts mean jitter, not losses
-            return float(usual.mean())
-    return step
+    rows = np.flatnonzero(steps) + 1  # a packet's samples may share one stamp
+    if len(rows) < 2:
+        return float(steps.mean()) if len(steps) else 0.0
+    lag = max(1, min(len(rows) // 4, _STRETCH * len(rows) // len(stamps)))
+    first, last = rows[:-lag], rows[lag:]
+    step = float(np.median((stamps[last] - stamps[first]) / (last - first)))
+    # Frequent losses lengthen every stretch, but then nearly all single steps agree.
+    median = np.median(steps)
+    usual = steps[steps < 1.6 * median]
+    is_steady = len(usual) > 0.9 * len(steps) and usual.min() > 0.4 * median
+    return float(usual.mean()) if is_steady and usual.mean() > step / 2 else step
 
 
 def measured_rate(stamps: NDArray[np.float64]) -> float:
     """Samples a second between the gaps."""
-    rough = 1 / typical_step(stamps)
+    rough = 1 / (max(typical_step(stamps), 0) or np.ptp(stamps) / len(stamps))
     stamps = without_wild_stamps(stamps, rough)
     rise = run = 0.0  # one slope for all the stretches
     for part in np.split(stamps, find_gaps(stamps, rough)):
-        places = np.arange(len(part)) - (len(part) - 1) / 2
-        rise, run = rise + float(places @ (part - part[0])), run + float(places @ places)
+        rows = np.flatnonzero(np.diff(part) > 0.5 / rough) + 1  # one of each burst
+        places = rows - (rows.mean() if len(rows) else 0)
+        rise, run = rise + float(places @ (part[rows] - part[0])), run + float(places @ places)
     return run / rise if rise > 0 else rough
 
 

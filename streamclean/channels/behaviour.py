@@ -1,34 +1,41 @@
 """Counters, clocks, triggers and motion sensors that no label gives away.
 
-The tests are strict, because EEG taken for something else would go uncleaned for the whole run:
+The tests are strict, because EEG taken for something else would go uncleaned:
 a channel that is flat, railed, drifting or coarsely quantised passes none of them.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamclean.channels.units import amplitudes
+from streamclean.channels.sizes import amplitudes
+
+TRIGGER, MOTION, AFTER_MOTION = "trigger", "motion sensor", "auxiliary channel"
 
 _MIN_SAMPLES = 16
 _TICKS_PER_SECOND = (1.0, 1e3, 1e6, 1e9)
 _GRAVITY = (1.0, 9.81)  # in g and in m/s²
 _LEAST_SHAKE = 3e-4  # an accelerometer's own noise is more; EEG in volts, on any offset, is less
-_UNICORN = {**dict.fromkeys(range(8, 14), "motion sensor"), 14: "battery level", 16: "flag"}
+_UNICORN = {**dict.fromkeys(range(8, 14), MOTION), 14: "battery level", 16: "flag"}
+
+
+def wanders(probe: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Which columns go up and down all the time, as no counter, clock or trigger does."""
+    falls = np.maximum(-np.diff(probe, axis=0), 0)
+    often = np.count_nonzero(falls, axis=0) > len(probe) / 5
+    return often & (probe[0] < 1e9) & (falls.sum(axis=0) > np.ptp(probe, axis=0))
 
 
 def find_auxiliaries(probe: NDArray[np.float64], sfreq: float, picks: list[int]) -> dict[int, str]:
-    """What those of the columns `picks` of `probe` are that do not behave like electrodes."""
+    """What those of the columns `picks` of `probe` are that do not behave like electrodes.
+
+    `probe` (n_times, n_channels) is finite.
+    """
     if len(probe) < _MIN_SAMPLES:
         return {}
-    is_finite = np.abs(probe).max(axis=0) < 1e100
-    picks = [pick for pick in picks if is_finite[pick]]
-    # A live chunk waits for this, so the many channels that plainly wander are ruled out together.
-    falls = np.maximum(-np.diff(np.where(is_finite, probe, 0), axis=0), 0)
-    wanders = (np.count_nonzero(falls, axis=0) > len(probe) / 5) & (probe[0] < 1e9)
-    wanders &= falls.sum(axis=0) > np.ptp(np.where(is_finite, probe, 0), axis=0)
-    orderly = (pick for pick in picks if not wanders[pick])
+    is_orderly = ~wanders(probe)
+    orderly = (pick for pick in picks if is_orderly[pick])
     found = {pick: kind for pick in orderly if (kind := _kind_of(probe[:, pick], sfreq))}
-    triggers = [pick for pick, kind in found.items() if kind == "trigger"]
+    triggers = [pick for pick, kind in found.items() if kind == TRIGGER]
     if 2 * len(triggers) > probe.shape[1]:  # that many are quiet electrodes, coarsely quantised
         found = {pick: kind for pick, kind in found.items() if pick not in triggers}
     if probe.shape[1] == len(picks) == 17 and found.get(15) == "counter":
@@ -44,7 +51,7 @@ def _kind_of(values: NDArray[np.float64], sfreq: float) -> str | None:
         return "clock"
     if _is_counter(steps):
         return "counter"
-    return "trigger" if _is_trigger(values, steps) else None
+    return TRIGGER if _is_trigger(values, steps) else None
 
 
 def _is_clock(values: NDArray[np.float64], steps: NDArray[np.float64], sfreq: float) -> bool:
@@ -71,9 +78,9 @@ def _is_counter(steps: NDArray[np.float64]) -> bool:
 
 
 def _is_trigger(values: NDArray[np.float64], steps: NDArray[np.float64]) -> bool:
-    """Rests at zero and now and then holds a whole number."""
+    """Rests at 0 or -1, and now and then holds a whole number."""
     changes = np.count_nonzero(steps)
-    codes = values.min() == 0 and (values == np.round(values)).all()
+    codes = values.min() in (0, -1) and (values == np.round(values)).all()
     return bool(codes and 0 < changes <= len(steps) / 10 and len(np.unique(values)) <= 12)
 
 
@@ -81,21 +88,23 @@ def _from_accelerometer_on(
     probe: NDArray[np.float64], sfreq: float, picks: list[int]
 ) -> dict[int, str]:
     """Three neighbours that add up to gravity, and what follows: devices send electrodes first."""
-    sizes = amplitudes(probe, sfreq)
     for place in range(max(3, len(picks) - 16), len(picks) - 2):
         axes = picks[place : place + 3]
         length = np.linalg.norm(probe[:, axes], axis=1)
         length = length[length > 0]  # OpenBCI sends zeros between readings
-        if axes[2] - axes[0] != 2 or not len(length) or sizes[axes].max() < _LEAST_SHAKE:
+        if axes[2] - axes[0] != 2 or not len(length):
             continue
         if not any((np.abs(length / gravity - 1) < 0.5).all() for gravity in _GRAVITY):
+            continue
+        sizes = amplitudes(probe, sfreq)
+        if sizes[axes].max() < _LEAST_SHAKE:
             continue
         # Unlike the electrodes before it in every axis, or a flat electrode could join in.
         electrodes = float(np.median(sizes[picks[:place]]))
         unlike = (sizes[axes] < electrodes / 10) | (sizes[axes] > electrodes * 10)
         if unlike.all() and probe[:, axes[0]].any():
-            kinds = dict.fromkeys(picks[place:], "auxiliary channel")
-            return kinds | dict.fromkeys(axes, "motion sensor")
+            kinds = dict.fromkeys(picks[place:], AFTER_MOTION)
+            return kinds | dict.fromkeys(axes, MOTION)
     return {}
 
 

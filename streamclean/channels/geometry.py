@@ -11,11 +11,11 @@ from xml.etree.ElementTree import Element, SubElement
 
 import mne
 import numpy as np
-from mne._fiff._digitization import DigPoint  # MNE has no public name for it
 from mne.io.constants import FIFF
 from numpy.typing import NDArray
 
 from streamclean.channels.header import channel_nodes, child_text
+from streamclean.mne_private import unlocked
 
 _LOC_TAGS = [f"{vector}{axis}" for vector in ("R0", "Ex", "Ey", "Ez") for axis in "xyz"]
 _HEAD_RADIUS = 0.095  # m
@@ -51,7 +51,7 @@ def read_geometry(info: mne.Info, desc: Element) -> None:
         if node.find("loc") is not None:
             channel["loc"] = np.array([_number(node, f"loc/{tag}") for tag in _LOC_TAGS])
     _read_locations(info, nodes)
-    with info._unlock():
+    with unlocked(info):
         for key in ("highpass", "lowpass"):
             if (frequency := _number(desc, f"filters/{key}")) >= 0:
                 info[key] = frequency
@@ -73,7 +73,7 @@ def copy_geometry(info: mne.Info, source: mne.Info, matches: dict[int, int]) -> 
         for key in ("kind", "coil_type", "coord_frame", "unit", "loc"):
             info["chs"][index][key] = deepcopy(source["chs"][match][key])
     names = set(info["ch_names"])
-    with info._unlock():
+    with unlocked(info):
         for key in ("dev_head_t", "dig", "line_freq", "projs"):
             if source[key]:
                 info[key] = deepcopy(source[key])
@@ -106,7 +106,7 @@ def _read_dig(desc: Element) -> list[Any]:
         if kind in (1, 2, 3, 4) and ident is not None and np.isfinite(position).all():
             point = {"kind": kind, "ident": ident, "r": position}
             points.append(point | {"coord_frame": FIFF.FIFFV_COORD_HEAD})
-    return [DigPoint(point) for point in points]
+    return mne.Info(dig=points)["dig"] or []
 
 
 def _read_projectors(desc: Element) -> list[mne.Projection]:

@@ -34,6 +34,7 @@ class Channel(NamedTuple):
     label: str = ""
     type: str = ""
     unit: str = ""
+    scaling_factor: str = ""  # the size of one count, in `unit`
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,7 @@ def parse_header(xml: str) -> Header:
             child_text(node, "label") or child_text(node, "name"),
             child_text(node, "type"),
             child_text(node, "unit") or child_text(node, "units"),
+            child_text(node, "scaling_factor"),
         )
         for node in channel_nodes(desc)[: int(count)]
     ]

@@ -1,14 +1,16 @@
 """How a stream or a recording is understood: an `mne.Info`, and the scale of each channel.
 
-Live streams and files go through the same steps, on the same first second, to give one answer.
+Live streams and files go through the same steps, second by second, to give one answer.
 """
 
+import itertools
 import math
 import os
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
+from typing import Any
 
 import mne
 import numpy as np
@@ -16,10 +18,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from streamclean.channels.geometry import copy_geometry, read_geometry
 from streamclean.channels.header import MAX_SFREQ, Channel, Header, check_size
+from streamclean.channels.judge import Judge, Verdict
 from streamclean.channels.labels import unique_names
-from streamclean.channels.types import channel_types, named_type
-from streamclean.channels.units import BASE_UNITS, Unit, choose_unit, parse_unit
+from streamclean.channels.types import named_type
+from streamclean.channels.units import parse_unit
 from streamclean.errors import InputError
+from streamclean.mne_private import unlocked
+
+# All the samples, (n_times, n_channels), or a function that gives those from `start` to `stop`.
+Probe = ArrayLike | Callable[[int, int], ArrayLike] | None
 
 PROBE_SECONDS = 1
 
@@ -66,162 +73,96 @@ def signal_rate(header: Header, overrides: Overrides | None = None) -> float:
 
 
 def probe_length(sfreq: float) -> int:
-    """The number of samples that `interpret` looks at."""
+    """The number of samples that are judged at a time."""
     return math.ceil(PROBE_SECONDS * sfreq)
 
 
-def interpret(
-    header: Header, overrides: Overrides | None = None, probe: ArrayLike | None = None
-) -> Layout:
-    """Understand a stream from its header and its first samples, (n_times, n_channels) as sent."""
-    overrides = overrides or Overrides()
-    sfreq = signal_rate(header, overrides)
-    labels = [channel.label for channel in header.channels]
-    reading = _Reading(header.channels, header.type, sfreq, overrides, probe)
-    info = mne.create_info(unique_names(labels), sfreq, reading.types, verbose="error")
-    read_geometry(info, header.desc)
-    return reading.layout(info)
+def interpret(header: Header, overrides: Overrides | None = None, probe: Probe = None) -> Layout:
+    """Understand a stream from its header and its samples as sent."""
+    reading = StreamReading(header, overrides or Overrides())
+    _show(reading.judge, probe, len(header.channels), reading.sfreq)
+    return reading.layout(reading.judge.verdict())
 
 
 def interpret_info(
-    info: mne.Info, overrides: Overrides | None = None, probe: ArrayLike | None = None
+    info: mne.Info,
+    overrides: Overrides | None = None,
+    probe: Probe = None,
+    units: Sequence[str] | None = None,
 ) -> Layout:
-    """As `interpret`, for a recording that MNE has read; keeps the rest of `info`."""
+    """As `interpret`, for a recording that MNE has read; keeps the rest of `info`.
+
+    `units` spells each channel's unit, if the samples are not in SI units; `0` means that it is.
+    """
     overrides = overrides or Overrides()
     sfreq = float(overrides.sfreq or info["sfreq"])
     check_size("The recording", info["nchan"], sfreq)
-    old_types = info.get_channel_types()
-    channels = [Channel(*named, "0") for named in zip(info["ch_names"], old_types, strict=True)]
-    reading = _Reading(channels, "", sfreq, overrides, probe)
-    info = info.copy()
-    blank = mne.create_info(info["nchan"], sfreq, reading.types, verbose="error")
-    for index, ch_type in enumerate(reading.types):
+    old_types, source = info.get_channel_types(), _read_info(overrides.info)
+    described = zip(info["ch_names"], old_types, units or ["0"] * info["nchan"], strict=True)
+    channels = [Channel(*description) for description in described]
+    judge = Judge(channels, "", sfreq, overrides.labels, overrides.unit, source)
+    _show(judge, probe, len(channels), sfreq)
+    verdict, info = judge.verdict(), info.copy()
+    blank = mne.create_info(info["nchan"], sfreq, verdict.types, verbose="error")
+    for index, ch_type in enumerate(verdict.types):
         if ch_type != old_types[index]:
             for key in ("kind", "coil_type", "unit"):
                 info["chs"][index][key] = blank["chs"][index][key]
     if sfreq != info["sfreq"]:
-        with info._unlock():
+        with unlocked(info):
             info["sfreq"], info["lowpass"] = sfreq, min(info["lowpass"], sfreq / 2)
-    return reading.layout(info)
+    return _layout(info, verdict, source)
 
 
-class _Reading:
-    """The names, types and units of some channels, and what had to be assumed about them."""
+class StreamReading:
+    """A stream's `judge`, to be given its samples as they come, and the layout of a verdict."""
 
-    def __init__(
-        self,
-        channels: Sequence[Channel],
-        stream_type: str,
-        sfreq: float,
-        overrides: Overrides,
-        probe: ArrayLike | None,
-    ) -> None:
-        self._channels, self._sfreq, self._overrides = list(channels), sfreq, overrides
-        samples = np.empty((0, len(channels))) if probe is None else np.asarray(probe)
-        if samples.ndim != 2 or samples.shape[1] != len(channels):
-            raise InputError(
-                f"The first samples have the shape {samples.shape}; "
-                f"expected (n_times, {len(channels)})."
-            )
-        self._probe = np.ascontiguousarray(samples[: probe_length(sfreq)], np.float64)
-        self._notes: list[str] = []
-        if overrides.labels:
-            self._relabel(overrides.labels, stream_type)
-        self._source = _read_info(overrides.info)
-        self._matches = {} if self._source is None else self._match(self._source)
-        self.types, recognised = channel_types(self._channels, stream_type, self._probe, sfreq)
-        self._names = unique_names([channel.label for channel in self._channels])
-        self._note_names()
-        for kind in dict.fromkeys(recognised[index] for index in sorted(recognised)):
-            picks = sorted(index for index in recognised if recognised[index] == kind)
-            self._notes.append(f"{self._listed(picks)}: taken for {kind}, passed through.")
-
-    def layout(self, info: mne.Info) -> Layout:
-        """The result, given an `info` with these types and the source's own names."""
-        rename_channels(info, self._names)
-        if self._source is not None:
-            types = self._source.get_channel_types()
-            same = {i: match for i, match in self._matches.items() if types[match] == self.types[i]}
-            copy_geometry(info, self._source, same)
-        units = self._units()
-        return Layout(
-            info,
-            np.array([units[i].scale if i in units else 1.0 for i in range(len(self.types))]),
-            tuple(str(units.get(i, _own_unit(ch))) for i, ch in enumerate(self._channels)),
-            tuple(self._notes),
+    def __init__(self, header: Header, overrides: Overrides) -> None:
+        self.sfreq = signal_rate(header, overrides)
+        self._header, self._source = header, _read_info(overrides.info)
+        self.judge = Judge(
+            header.channels, header.type, self.sfreq, overrides.labels, overrides.unit, self._source
         )
 
-    def _relabel(self, labels: Sequence[str], stream_type: str) -> None:
-        picks = list(range(len(self._channels)))
-        if len(labels) != len(picks):
-            types, _ = channel_types(self._channels, stream_type, self._probe, self._sfreq)
-            picks = [index for index in picks if types[index] == "eeg"]
-        if len(labels) != len(picks):
-            fewer = f", or {len(picks)} for its EEG" if 0 < len(picks) < len(types) else ""
-            raise InputError(
-                f"--labels gives {len(labels)} names; expected {len(types)}, "
-                f"one for each channel of the source{fewer}."
-            )
-        for index, label in zip(picks, labels, strict=True):
-            self._channels[index] = self._channels[index]._replace(label=label.strip())
+    def layout(self, verdict: Verdict) -> Layout:
+        names = unique_names([channel.label for channel in self._header.channels])
+        info = mne.create_info(names, self.sfreq, verdict.types, verbose="error")
+        read_geometry(info, self._header.desc)
+        return _layout(info, verdict, self._source)
 
-    def _match(self, source: mne.Info) -> dict[int, int]:
-        """Pair channels with those of `--info`, by name or else in order, and take their types."""
-        places = {_squeezed(name): place for place, name in enumerate(source["ch_names"])}
-        labels = [_squeezed(channel.label) for channel in self._channels]
-        matches = {index: places[label] for index, label in enumerate(labels) if label in places}
-        if not matches and len(labels) == source["nchan"]:
-            matches = {index: index for index in range(len(labels))}
-            self._notes.append("No label is in the --info file: its channels are taken in order.")
-        if not matches:
+
+def _show(judge: Judge, probe: Probe, n_channels: int, sfreq: float) -> None:
+    """Give `judge` whole seconds for as long as it wants them, or all of a shorter source."""
+    if probe is None:
+        return
+    read = probe if callable(probe) else partial(_rows, np.asarray(probe))
+    length = probe_length(sfreq)
+    for start in itertools.count(0, length):
+        window = np.asarray(read(start, start + length))
+        if window.ndim != 2 or window.shape[1] != n_channels:
             raise InputError(
-                f"The --info file has {source['nchan']} channels, and none is named like one of "
-                f"the source's {len(labels)}; use a file from this system, or give --labels."
+                f"The samples have the shape {window.shape}; expected (n_times, {n_channels})."
             )
+        if len(window) == length or (len(window) and not start):
+            judge.add(np.ascontiguousarray(window, np.float64))
+        if len(window) < length or judge.is_final:
+            return
+
+
+def _rows(samples: NDArray[Any], start: int, stop: int) -> NDArray[Any]:
+    return samples[start:stop]
+
+
+def _layout(info: mne.Info, verdict: Verdict, source: mne.Info | None) -> Layout:
+    """The result, given an `info` with the verdict's types and the source's own names."""
+    rename_channels(info, verdict.names)
+    if source is not None:
         types = source.get_channel_types()
-        for index, match in matches.items():
-            unit = self._channels[index].unit
-            self._channels[index] = Channel(source["ch_names"][match], types[match], unit)
-        return matches
-
-    def _note_names(self) -> None:
-        labels = [channel.label for channel in self._channels]
-        if missing := [index for index, label in enumerate(labels) if not label]:
-            self._notes.append(f"{self._listed(missing)}: no label; name them with --labels.")
-        if repeats := [i for i, label in enumerate(labels) if label and label != self._names[i]]:
-            self._notes.append(f"{self._listed(repeats)}: renamed, because labels are repeated.")
-
-    def _units(self) -> dict[int, Unit]:
-        """Channels that declare the same unit share one scale, so that a dead one cannot stray."""
-        groups: dict[tuple[str, Unit | None], list[int]] = defaultdict(list)
-        for index, ch_type in enumerate(self.types):
-            if base := BASE_UNITS.get(ch_type):
-                unit = parse_unit(self._channels[index].unit, base)
-                groups[base, unit if unit and unit.base == base else None].append(index)
-        given = parse_unit(self._overrides.unit or "")
-        if given and given.base not in (base for base, _ in groups):
-            raise InputError(f"--unit is {given}, but no channel measures in {given.base}.")
-        units: dict[int, Unit] = {}
-        for (base, declared), picks in groups.items():
-            unit = given if given and given.base == base else self._infer(declared, picks)
-            units |= dict.fromkeys(picks, unit)
-        return units
-
-    def _infer(self, declared: Unit | None, picks: list[int]) -> Unit:
-        judges = [index for index in picks if self.types[index] in ("eeg", "mag")] or picks
-        unit = choose_unit(declared, self.types[judges[0]], self._probe[:, judges], self._sfreq)
-        if unit != declared:
-            spelled = self._channels[picks[0]].unit
-            cause = f"the unit {spelled[:40]!r} gives no scale" if spelled else "no unit"
-            cause = f"the values are implausible in {declared}" if declared else cause
-            self._notes.append(f"{self._listed(picks)}: {cause}; assumed {unit} (see --unit).")
-        return unit
-
-    def _listed(self, picks: list[int]) -> str:
-        names = [self._names[index] for index in picks]
-        if len(names) <= 4:
-            return ", ".join(names)
-        return f"{names[0]} ... {names[-1]} ({len(names)} channels)"
+        same = {
+            i: match for i, match in verdict.matches.items() if types[match] == verdict.types[i]
+        }
+        copy_geometry(info, source, same)
+    return Layout(info, np.array(verdict.scales), tuple(verdict.units), tuple(verdict.notes))
 
 
 def _read_info(source: str | os.PathLike[str] | mne.Info | None) -> mne.Info | None:
@@ -242,17 +183,7 @@ def rename_channels(info: mne.Info, names: list[str]) -> None:
             columns = proj["data"]["col_names"]
             proj["data"]["col_names"] = [mapping.get(name, name) for name in columns]
         projs = info["projs"]
-        with info._unlock():
+        with unlocked(info):
             info["projs"] = []  # whether MNE renames these too depends on its version
             mne.rename_channels(info, mapping, verbose="error")
             info["projs"] = projs
-
-
-def _squeezed(name: str) -> str:
-    """Neuromag writes both `MEG 0113` and `MEG0113`; CTF adds a serial number, `MLC11-2908`."""
-    stem, _, serial = name.rpartition("-")
-    return (stem if serial.isdecimal() and len(serial) >= 3 else name).replace(" ", "").lower()
-
-
-def _own_unit(channel: Channel) -> str:
-    return "" if channel.unit == "0" else channel.unit

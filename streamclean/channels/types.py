@@ -1,13 +1,10 @@
-"""The MNE type of each channel, from its declared type, its label, its unit and its behaviour."""
+"""The MNE type of each channel, from its declared type, its label and its unit."""
 
 import re
 from collections.abc import Sequence
 
-import numpy as np
 from mne.io import get_channel_type_constants
-from numpy.typing import NDArray
 
-from streamclean.channels.behaviour import find_auxiliaries
 from streamclean.channels.header import Channel
 from streamclean.channels.labels import scalp_position, type_from_label
 from streamclean.channels.units import is_other_quantity, parse_unit
@@ -32,10 +29,8 @@ def named_type(text: str) -> str | None:
     return _SYNONYMS.get(text) or type_from_label(text)
 
 
-def channel_types(
-    channels: Sequence[Channel], stream_type: str, probe: NDArray[np.float64], sfreq: float
-) -> tuple[list[str], dict[int, str]]:
-    """Each channel's type, and what the behaviour in `probe` (n_times, n_channels) gave away."""
+def declared_types(channels: Sequence[Channel], stream_type: str) -> list[str]:
+    """Each channel's type, as far as the header tells."""
     types = [_declared_type(channel, named_type(stream_type) or "eeg") for channel in channels]
     eeg = [index for index, ch_type in enumerate(types) if ch_type == "eeg"]
     # BioSemi's EXG1... are spare electrodes beside the cap; OpenBCI calls all its channels so.
@@ -43,11 +38,7 @@ def channel_types(
     if 2 * len(spare) < len(eeg):
         for index in spare:
             types[index] = "misc"
-    unnamed = [i for i in eeg if types[i] == "eeg" and not scalp_position(channels[i].label)]
-    recognised = find_auxiliaries(probe, sfreq, unnamed)
-    for index, kind in recognised.items():
-        types[index] = "stim" if kind == "trigger" else "misc"
-    return types, recognised
+    return types
 
 
 def _declared_type(channel: Channel, default: str) -> str:
@@ -67,3 +58,8 @@ def _declared_type(channel: Channel, default: str) -> str:
         if declared is None:
             return "eeg"
     return ch_type
+
+
+def channel_types(channels: Sequence[Channel], stream_type: str, *_: object) -> tuple[list[str]]:
+    """`declared_types`, as `files/xdf.py` still calls it."""
+    return (declared_types(channels, stream_type),)

@@ -1,22 +1,21 @@
-"""A `Cleaner` fitted to a stream: its units on the way in and out, and its first second."""
+"""A `Cleaner` fitted to a stream: its units on the way in and out, and who cleans which sample."""
 
 from dataclasses import replace
-from xml.etree.ElementTree import Element
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamclean.channels.header import Header
 from streamclean.channels.labels import scalp_position
-from streamclean.channels.layout import Layout, Overrides, interpret, probe_length, signal_rate
+from streamclean.channels.layout import Layout, Overrides
 from streamclean.errors import InputError
+from streamclean.kernels.jit import Floats
 from streamclean.lsl.outlet import Outlet
 from streamclean.online.cleaner import Cleaner
+from streamclean.online.handover import shifted
 from streamclean.online.profile import Profile
-from streamclean.online.results import Output, Status
+from streamclean.online.results import Event, Output, Status
+from streamclean.online.revision import Reviser
 from streamclean.online.settings import Settings
-
-Floats = NDArray[np.float64]
 
 
 def output_format(source_format: str) -> str:
@@ -27,91 +26,116 @@ def output_format(source_format: str) -> str:
 class Pipeline:
     """Cleans frames as the source sends them, and publishes them in the same units.
 
-    A file is understood from its header and its first second together. To give the same answer
-    without waiting, the pipeline starts from the header alone; if the first second then shows
-    otherwise (a counter typed EEG, volts called microvolts), it starts again on the samples kept.
-    Nobody can tell, because a new `Cleaner` changes nothing so early. Only where it would, or
-    where the header alone gives no `Cleaner`, is that second held back.
+    A `Reviser` sees each chunk after it has gone out, and may put another `Cleaner` in charge.
+    Events and the status count the stream's samples all the same. The first second is held back
+    only where the header alone gives no `Cleaner`, or one that might filter a counter.
     """
 
     def __init__(
-        self, header: Header, overrides: Overrides, settings: Settings, profile: Profile | None
+        self,
+        header: Header,
+        overrides: Overrides,
+        settings: Settings,
+        profile: Profile | None,
+        outside_ecg: str | None = None,
     ) -> None:
-        self.header = header
-        self.sfreq = signal_rate(header, overrides)
+        self.header, self.profile = header, profile
+        self._reviser = Reviser(header, overrides, settings, profile, outside_ecg)
+        self.sfreq = self._reviser.sfreq
         self.layout: Layout | None = None
         self.cleaner: Cleaner | None = None
-        self.refusal: InputError | None = None  # of the header alone; the samples may lift it
-        self.is_settled = False
-        self.notes: tuple[str, ...] = ()  # what was assumed, once it is settled
-        self._overrides, self._settings = overrides, settings
-        self._is_double = output_format(header.format) == "double64"
-        self._kept: list[tuple[Floats, Floats]] = []
-        self._n_kept = 0
-        self.profile = profile
         self.first_sample = 0  # of the stream: the Cleaner's sample 0
         self.since = 0  # of the stream: the first sample that this Cleaner published
-        try:
-            layout = interpret(header, overrides)
-            self._build(layout)
-            self._holds_back = _filters_output(settings) and _has_unknown_channels(layout)
-        except InputError as error:
-            self.refusal, self._holds_back = error, True
+        self._is_double = output_format(header.format) == "double64"
+        self._held: list[tuple[Floats, Floats]] = []
+        self._adopt()
+        self._holds_back = self.layout is None or (
+            _filters_output(settings) and _has_unknown_channels(self.layout)
+        )
+
+    @property
+    def refusal(self) -> InputError | None:
+        """Why the header alone gives no `Cleaner`; the samples may lift it."""
+        return self._reviser.refusal
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the first second has been judged."""
+        return self._reviser.has_judged
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed or revised. It only grows."""
+        return self._reviser.notes
 
     @property
     def is_holding(self) -> bool:
-        return self._holds_back and bool(self._kept)
+        return bool(self._held)
 
     @property
     def n_samples(self) -> int:
         """Samples of the stream that have been cleaned."""
-        return self.cleaner.n_samples if self.cleaner else 0
+        return self.first_sample + self.cleaner.n_samples if self.cleaner else 0
+
+    @property
+    def given(self) -> list[Event]:
+        """The commands of the `Cleaner`, and the outside beats it caught up on; in its samples."""
+        stint = self._reviser.stint
+        return stint.cleaner.commands + stint.beats if stint else []
 
     def status(self) -> Status:
         """That of the `Cleaner`, which must exist."""
         assert self.cleaner is not None
-        return self.cleaner.status()
+        status, first = self.cleaner.status(), self.first_sample
+        if not first:
+            return status
+        bads = {name: (reason, first + onset) for name, (reason, onset) in status.bads.items()}
+        return replace(status, bads=bads)
 
     def feed(self, frames: Floats, stamps: Floats, offset: float, outlet: Outlet) -> list[Output]:
         """Clean and publish `frames` (n_times, n_channels), with `offset` added to the stamps."""
-        if self.is_settled:
-            return self._publish(frames, stamps, offset, outlet)
-        self._kept.append((frames.copy(), stamps + offset))
-        self._n_kept += len(stamps)
-        n_missing = probe_length(self.sfreq) - self._n_kept
-        if self._holds_back or n_missing < 0:
-            return self.settle(outlet, n_unsent=len(stamps)) if n_missing <= 0 else []
-        return self._publish(frames, stamps, offset, outlet)
+        reviser = self._reviser
+        if reviser.is_final:
+            return [self._publish(frames, stamps, offset, outlet)]
+        if len(stamps) > (room := reviser.room):
+            edges = [0, *range(room, len(stamps), reviser.second), len(stamps)]
+            pieces = map(slice, edges, edges[1:])
+            return [out for p in pieces for out in self.feed(frames[p], stamps[p], offset, outlet)]
+        if self._holds_back:
+            self._held.append((frames.copy(), stamps + offset))
+            return self._send_held(outlet) if reviser.hold(frames) else []
+        output = self._publish(frames, stamps, offset, outlet)
+        reviser.follow(frames, output.events)
+        self._adopt()
+        return [output]
 
-    def settle(self, outlet: Outlet, n_unsent: int = 0) -> list[Output]:
-        """Decide on the samples so far, publish those that are held, and give their outputs."""
-        if self.is_settled or not self._kept:
+    def settle(self, outlet: Outlet) -> list[Output]:
+        """Decide on the samples that are held, and publish them."""
+        if not self._held:
             return []
-        frames, stamps = (np.concatenate(parts) for parts in zip(*self._kept, strict=True))
-        n_sent = 0 if self._holds_back else len(stamps) - n_unsent
-        # The geometry is slow to read, and has no bearing on types and units.
-        bare = replace(self.header, desc=Element("desc"))
-        probed = interpret(bare, self._overrides, frames)
-        if self.layout is None or not _same(self.layout, probed):
-            self._build(interpret(self.header, self._overrides, frames))
-            self._process((frames[:n_sent] * probed.scales).T)
-            self.since = n_sent
-        self.notes, self.refusal, self.is_settled, self._kept = probed.notes, None, True, []
-        return self._publish(frames[n_sent:], stamps[n_sent:], 0.0, outlet)
+        self._reviser.release()
+        return self._send_held(outlet)
 
     def close(self) -> None:
-        if self.cleaner:
-            self.cleaner.close()
+        self._reviser.close()
 
-    def _build(self, layout: Layout) -> None:
-        cleaner = Cleaner(layout.info, self._settings, self.profile)
-        self.close()
-        self.layout, self.cleaner, self._process = layout, cleaner, cleaner.process
-        self._scales = None if (layout.scales == 1).all() else layout.scales
+    def _adopt(self) -> None:
+        stint = self._reviser.stint
+        if stint and stint.cleaner is not self.cleaner:
+            self.layout, self.cleaner = stint.layout, stint.cleaner
+            self.first_sample, self.since = stint.first, stint.position
+            self._process = stint.cleaner.process
+            self._scales = None if (stint.layout.scales == 1).all() else stint.layout.scales
 
-    def _publish(
-        self, frames: Floats, stamps: Floats, offset: float, outlet: Outlet
-    ) -> list[Output]:
+    def _send_held(self, outlet: Outlet) -> list[Output]:
+        frames, stamps = (np.concatenate(parts) for parts in zip(*self._held, strict=True))
+        self._held, self._holds_back = [], False
+        self._adopt()
+        output = self._publish(frames, stamps, 0.0, outlet)
+        self._reviser.note(output.events)
+        return [output]
+
+    def _publish(self, frames: Floats, stamps: Floats, offset: float, outlet: Outlet) -> Output:
         scales = self._scales
         si = frames if scales is None else frames * scales
         output = self._process(si.T)
@@ -126,15 +150,9 @@ class Pipeline:
                 np.copyto(frames_out, frames, where=cleaned == si)
         stamps_out[:] = stamps + offset if offset else stamps
         outlet.send(len(stamps))
-        return [output]
-
-
-def _same(first: Layout, second: Layout) -> bool:
-    return (
-        first.info["ch_names"] == second.info["ch_names"]
-        and first.info.get_channel_types() == second.info.get_channel_types()
-        and np.array_equal(first.scales, second.scales)
-    )
+        if self.first_sample and output.events:
+            output.events[:] = shifted(output.events, self.first_sample)
+        return output
 
 
 def _filters_output(settings: Settings) -> bool:

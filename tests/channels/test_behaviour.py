@@ -25,7 +25,6 @@ ELECTRODES = {
     "unsigned": (512 + NOISE / 50).round(),
     "quantised and drifting": (K / 2 + NOISE / 20).round(),
     "settling": 60_000 * (1 - np.exp(-K / 200)) + NOISE,
-    "broken": np.where(K == 3, np.nan, NOISE),
 }
 
 

@@ -9,7 +9,7 @@ def test_reads_the_fields_and_the_channels():
     header = parse_header(header_xml([("A<1>", "EEG", "uV"), (" B ", "", "")], 256, name="it's"))
     assert (header.name, header.type, header.source_id) == ("it's", "EEG", "id-EEG")
     assert (header.host, header.sfreq, header.format) == ("lab", 256, "float32")
-    assert header.channels == (("A<1>", "EEG", "uV"), ("B", "", ""))
+    assert header.channels == (("A<1>", "EEG", "uV", ""), ("B", "", "", ""))
 
 
 @pytest.mark.parametrize(

@@ -72,12 +72,6 @@ def test_missing_and_repeated_labels():
     assert len(layout.notes) == 2
 
 
-def test_only_the_first_second_counts():
-    probe = microvolts(4, 1000)
-    probe[250:] *= 1e6
-    assert list(understood(4, probe).scales) == [1e-6] * 4
-
-
 def test_a_scalp_label_outweighs_behaviour():
     ramps = np.tile(np.arange(250.0)[:, None], 2)
     assert understood(all_eeg("Cz,Ch2"), ramps).info.get_channel_types() == ["eeg", "misc"]

@@ -12,6 +12,8 @@ import numpy as np
 from streamclean.kernels.jit import Bools, Floats, Ints
 
 MAX_DROPS = 100  # per window: with more failures than that, the rest say nothing about them
+USUAL_INFORMATION = 0.98  # share of the peak that regularisation keeps, as in MNE and MaxFilter
+WORST_CONDITION = 1000.0  # of a basis; MNE's limit
 _MIN_SPARE = 4  # sensors beyond the number of patterns that a fit needs to leave a residual
 _NEIGHBOURS = 9
 _OUTLIER = 4.0  # times the median range, above which a sensor does not count towards the norm

@@ -12,7 +12,13 @@ from scipy.linalg import blas
 
 from streamclean.errors import InputError
 from streamclean.kernels.jit import Bools, Floats, Ints
-from streamclean.kernels.maxwell import informative_patterns, orthonormal_span, z_scores
+from streamclean.kernels.maxwell import (
+    USUAL_INFORMATION,
+    WORST_CONDITION,
+    informative_patterns,
+    orthonormal_span,
+    z_scores,
+)
 from streamclean.offline.movement import Movement
 from streamclean.online.geometry.meg import (
     MAG_SCALE,
@@ -22,9 +28,8 @@ from streamclean.online.geometry.meg import (
 )
 
 # For each value of `regularize`, the share of the peak information that the kept patterns carry.
-INFORMATION_SHARES = {"in": 0.98, "in_argmax": 1.0, None: None}
+INFORMATION_SHARES = {"in": USUAL_INFORMATION, "in_argmax": 1.0, None: None}
 
-_WORST_CONDITION = 1000.0
 _CACHED_FITS = 16  # Sets of bad sensors recur from window to window.
 
 
@@ -128,10 +133,10 @@ class SSSModel:
         return analysis, np.ascontiguousarray(synthesis.T)
 
     def _check_condition(self, condition: float) -> None:
-        if condition < _WORST_CONDITION or self._bad_condition == "ignore":
+        if condition < WORST_CONDITION or self._bad_condition == "ignore":
             return
         message = (
-            f"The SSS basis is badly conditioned ({condition:.0f}, limit {_WORST_CONDITION:.0f}); "
+            f"The SSS basis is badly conditioned ({condition:.0f}, limit {WORST_CONDITION:.0f}); "
             "check origin, lower int_order, use regularize='in', or set bad_condition='ignore'."
         )
         if self._bad_condition == "error":

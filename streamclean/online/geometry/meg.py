@@ -35,6 +35,8 @@ class SensorBasis(NamedTuple):
     scales: Floats  # (n_sensors,) from SI to scaled units
     int_order: int
     detail: str  # frame, origin and orders, for people
+    is_calibrated: bool
+    decoupler: Floats | None  # (n_sensors, n_sensors) undoes the cross-talk in `patterns`, in SI
 
 
 def n_patterns(order: int) -> int:
@@ -164,8 +166,52 @@ def as_projection(vector: Floats, names: list[str], title: str, **fields: Any) -
     return mne.Projection(data={**rows, "data": vector[np.newaxis].copy()}, desc=title, **fields)
 
 
-def sensor_basis(info: mne.Info, picks: Ints, settings: Settings) -> SensorBasis:
+def sensor_basis(
+    info: mne.Info, picks: Ints, settings: Settings, ideal: bool = False
+) -> SensorBasis:
     """The unregularised basis of the MEG sensors `picks`, as they come out of the device.
+
+    `ideal` leaves out fine calibration and cross-talk.
+    """
+    array, options, detail = expansion(info, picks, settings)
+    if ideal:
+        options["calibration"] = None
+    try:
+        patterns = mne.preprocessing.compute_maxwell_basis(
+            array, regularize=None, verbose="error", **options
+        )[0][: len(picks)]
+    except (ValueError, RuntimeError) as error:
+        raise InputError(
+            f"No SSS basis can be built for these MEG sensors ({error}); give the geometry "
+            "with --info, lower int_order, or exclude the sensors."
+        ) from error
+    names, decoupler = array.ch_names[: len(picks)], None
+    if options["calibration"] is not None:
+        detail += ", fine calibration"
+    if not ideal and (cross_talk := settings.cross_talk or info.get("cross_talk")):
+        # Mixing the basis, not unmixing the data, keeps a wild sensor out of its neighbours.
+        decoupler = cross_talk_matrix(cross_talk, names)
+        patterns = np.linalg.solve(decoupler, patterns)
+        detail += ", cross-talk"
+    # Data that were projected are a field minus some of the projectors' vectors.
+    applied = projector_vectors((proj for proj in info["projs"] if proj["active"]), names)
+    patterns = np.hstack([patterns, applied])
+    scales = np.array([MAG_SCALE if ch["unit"] == FIFF.FIFF_UNIT_T else 1.0 for ch in array["chs"]])
+    scales = scales[: len(picks)]
+    return SensorBasis(
+        patterns * scales[:, np.newaxis],
+        scales,
+        options["int_order"],
+        detail,
+        options["calibration"] is not None,
+        decoupler,
+    )
+
+
+def expansion(
+    info: mne.Info, picks: Ints, settings: Settings
+) -> tuple[mne.Info, dict[str, Any], str]:
+    """What MNE's Maxwell functions need for `picks`: an `Info`, keywords, and those in words.
 
     The orders are lowered if they ask for more patterns than there are sensors.
     """
@@ -173,41 +219,19 @@ def sensor_basis(info: mne.Info, picks: Ints, settings: Settings) -> SensorBasis
     while n_patterns(int_order) + n_patterns(ext_order) > len(picks) and int_order > 1:
         int_order, ext_order = int_order - 1, min(ext_order, int_order // 2)
     frame, origin, detail = _expansion_point(info, picks, settings)
-    detail += f", orders {int_order} and {ext_order}"
     names = [info.ch_names[pick] for pick in picks]
-    array = _bare_array(info, picks, frame)
+    array = _bare_array(info, picks)
     calibration = settings.calibration or info.get("fine_calibration")
-    calibration = fine_calibration(calibration, names) if calibration else None
-    try:
-        patterns = mne.preprocessing.compute_maxwell_basis(
-            array,
-            origin=origin,
-            int_order=int_order,
-            ext_order=ext_order,
-            calibration=calibration,
-            coord_frame=frame,
-            regularize=None,
-            ignore_ref=not array["comps"],
-            bad_condition="ignore",
-            verbose="error",
-        )[0][: len(picks)]
-    except (ValueError, RuntimeError) as error:
-        raise InputError(
-            f"No SSS basis can be built for these MEG sensors ({error}); give the geometry "
-            "with --info, lower int_order, or exclude the sensors."
-        ) from error
-    if calibration is not None:
-        detail += ", fine calibration"
-    if cross_talk := settings.cross_talk or info.get("cross_talk"):
-        # Mixing the basis, not unmixing the data, keeps a wild sensor out of its neighbours.
-        patterns = np.linalg.solve(cross_talk_matrix(cross_talk, names), patterns)
-        detail += ", cross-talk"
-    # Data that were projected are a field minus some of the projectors' vectors.
-    applied = projector_vectors((proj for proj in info["projs"] if proj["active"]), names)
-    patterns = np.hstack([patterns, applied])
-    scales = np.array([MAG_SCALE if ch["unit"] == FIFF.FIFF_UNIT_T else 1.0 for ch in array["chs"]])
-    scales = scales[: len(picks)]
-    return SensorBasis(patterns * scales[:, np.newaxis], scales, int_order, detail)
+    options = {
+        "origin": origin,
+        "int_order": int_order,
+        "ext_order": ext_order,
+        "calibration": fine_calibration(calibration, names) if calibration else None,
+        "coord_frame": frame,
+        "ignore_ref": not array["comps"],
+        "bad_condition": "ignore",
+    }
+    return array, options, f"{detail}, orders {int_order} and {ext_order}"
 
 
 def _expansion_point(info: mne.Info, picks: Ints, settings: Settings) -> tuple[str, Floats, str]:
@@ -229,7 +253,7 @@ def _expansion_point(info: mne.Info, picks: Ints, settings: Settings) -> tuple[s
     return frame, origin, f"{words}, origin ({millimetres}) mm"
 
 
-def _bare_array(info: mne.Info, picks: Ints, frame: str) -> mne.Info:
+def _bare_array(info: mne.Info, picks: Ints) -> mne.Info:
     """Only the geometry of `picks`, followed by the reference sensors that compensate them."""
     references = mne.pick_types(info, meg=False, ref_meg=True, exclude=())
     compensated = bool(info["chs"][picks[0]]["coil_type"] >> 16 and info["comps"])
@@ -243,5 +267,5 @@ def _bare_array(info: mne.Info, picks: Ints, frame: str) -> mne.Info:
             ch["coil_type"] = int(ch["coil_type"]) & 0xFFFF
     if compensated:
         array["comps"].extend(info["comps"])
-    array["dev_head_t"] = info["dev_head_t"] if frame == "head" else None
+    array["dev_head_t"] = info["dev_head_t"] if has_head_position(info) else None
     return array

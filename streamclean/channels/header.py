@@ -13,6 +13,8 @@ from defusedxml.ElementTree import iterparse
 
 from streamclean.errors import InputError
 
+OWN_PREFIX = "streamclean:"  # of the source id of every stream that `run` publishes
+
 MAX_CHANNELS = 4096
 MAX_SFREQ = 100_000.0
 MAX_HEADER_SIZE = 16_000_000  # characters; 306 MEG sensors with their projectors take 0.5 million

@@ -58,8 +58,3 @@ def _declared_type(channel: Channel, default: str) -> str:
         if declared is None:
             return "eeg"
     return ch_type
-
-
-def channel_types(channels: Sequence[Channel], stream_type: str, *_: object) -> tuple[list[str]]:
-    """`declared_types`, as `files/xdf.py` still calls it."""
-    return (declared_types(channels, stream_type),)

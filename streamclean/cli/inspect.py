@@ -39,7 +39,9 @@ _ROLES = {
 @click.argument("source", required=False, metavar="[NAME_OR_FILE]")
 @click.option("--type", "stream_type", help="Among streams of one name, the one of this type.")
 @click.option("--source-id", help="Among streams of one name, the one with this source id.")
-@click.option("--host", help="Among streams of one name, the one from this host.")
+@click.option(
+    "--source-host", "--host", "host", help="Among streams of one name, the one from this host."
+)
 @local_option
 @stream_option
 @override_options

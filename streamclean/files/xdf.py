@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from streamclean.channels.header import Header
 from streamclean.channels.labels import type_from_label
 from streamclean.channels.layout import Overrides, signal_rate
-from streamclean.channels.types import channel_types, named_type
+from streamclean.channels.types import declared_types, named_type
 from streamclean.errors import InputError
 from streamclean.files.device_samples import Recorded
 from streamclean.files.timeline import TICKS, Timeline, ticks_at_rate, typical_step, unix_ticks
@@ -124,8 +124,7 @@ def _choose(file: XdfFile, markers: list[int], wanted: str | int | None) -> int:
 
 def _rank(header: Header) -> tuple[bool, ...]:
     """Sensors before leads before the rest."""
-    no_samples = np.empty((0, len(header.channels)))
-    types = set(channel_types(header.channels, header.type, no_samples, header.sfreq)[0])
+    types = set(declared_types(header.channels, header.type))
     return (
         bool(types & {"eeg", "mag", "grad"}),
         named_type(header.type) in ("eeg", "mag"),

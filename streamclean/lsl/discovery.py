@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 import pylsl
 from pylsl.lib import fmt2string
 
+from streamclean.channels.header import OWN_PREFIX
 from streamclean.errors import InputError, printable, suggestion
 
-OWN_PREFIX = "streamclean:"  # of the source id of every stream that `run` publishes
 LOOK_UP_SECONDS = 1.0
 # liblsl asks its known peers half a second after it asks the network.
 SETTLE_SECONDS = 0.7
-_FORGET_SECONDS = 4.0
+FORGET_SECONDS = 4.0  # after which a `Watcher` drops a stream that no longer answers
 
 _BRAIN_TYPE = re.compile(r"eeg|meg|exg|ecog|opm|^(mag|grad)$", re.IGNORECASE)
 _VAGUE_TYPES = {"", "data", "raw", "signal", "signals", "mixed"}
@@ -78,7 +78,7 @@ class Watcher:
 
     def __init__(self) -> None:
         self._resolver: pylsl.ContinuousResolver | None = pylsl.ContinuousResolver(
-            forget_after=_FORGET_SECONDS
+            forget_after=FORGET_SECONDS
         )
         self.started = time.monotonic()
 
@@ -160,7 +160,12 @@ def _likelihood(stream: Stream) -> int:
 
 
 def _telling_apart(streams: list[Stream]) -> str:
-    ways = {"name": "its name", "type": "--type", "source_id": "--source-id", "host": "--host"}
+    ways = {
+        "name": "its name",
+        "type": "--type",
+        "source_id": "--source-id",
+        "host": "--source-host",
+    }
     useful = [way for key, way in ways.items() if len({getattr(s, key) for s in streams}) > 1]
     return f"Choose one with {' or '.join(useful)}" if useful else "Stop or rename all but one"
 

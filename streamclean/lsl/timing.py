@@ -15,6 +15,7 @@ _CATCHING_UP = 0.25 * _AHEAD_SECONDS
 _BEHIND_SECONDS = 5.0  # shows the rhythm of chunks that last up to a second
 _JITTER_SECONDS = 0.02  # Stamps taken from a computer's clock are off by this much at times.
 _RATE_TOLERANCE = 0.05
+_LOSSES_SEEN = 0.1  # Gaps are found late, and under stamps from a clock only some of them.
 
 
 class Gap(NamedTuple):
@@ -157,26 +158,31 @@ class RateWatch:
 
     def __init__(self, sfreq: float) -> None:
         self._sfreq = sfreq
-        self._periods: deque[float] = deque(maxlen=9)
-        self._mark: tuple[int, float] | None = None
+        self._spans: deque[tuple[int, float, int]] = deque(maxlen=9)  # samples, seconds, lost
+        self._mark: tuple[int, float, int] | None = None
 
     def restart(self) -> None:
         self._mark = None
 
-    def wrong_rate(self, n_samples: int, now: float) -> float | None:
-        """Note that sample `n_samples` came at `now`; the true rate, if far from the declared."""
+    def wrong_rate(self, n_samples: int, now: float, n_lost: int = 0) -> float | None:
+        """Note that sample `n_samples` came at `now`; the true rate, if far from the declared.
+
+        `n_lost` is the sum of the gaps so far. They may explain a low rate.
+        """
         if self._mark is None or not now >= self._mark[1]:
-            self._mark = n_samples, now
+            self._mark = n_samples, now, n_lost
         count, seconds = n_samples - self._mark[0], now - self._mark[1]
         if count == 0 or seconds < 1:
             return None
-        self._mark = n_samples, now
-        self._periods.append(seconds / count)
-        if len(self._periods) < 4:
+        self._spans.append((count, seconds, n_lost - self._mark[2]))
+        self._mark = n_samples, now, n_lost
+        if len(self._spans) < 4:
             return None
         # Three quarters of the spans must be off to the same side.
-        rates = sorted(1 / period for period in self._periods)
+        rates = sorted(count / seconds for count, seconds, _ in self._spans)
         skipped = len(rates) // 4
         is_fast = rates[skipped] > (1 + _RATE_TOLERANCE) * self._sfreq
         is_slow = rates[-1 - skipped] < (1 - _RATE_TOLERANCE) * self._sfreq
-        return rates[len(rates) // 2] if is_fast or is_slow else None
+        missing = sum(seconds * self._sfreq - count for count, seconds, _ in self._spans)
+        is_explained = sum(lost for *_, lost in self._spans) > _LOSSES_SEEN * missing
+        return rates[len(rates) // 2] if is_fast or (is_slow and not is_explained) else None

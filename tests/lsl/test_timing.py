@@ -112,6 +112,18 @@ def test_only_a_rate_far_from_the_declared_one_is_reported(stamps, expected):
     assert found == (expected and pytest.approx(expected, rel=0.02))
 
 
+@pytest.mark.parametrize("share", [0.1, 1 / 3, 0.6])
+def test_losses_that_were_reported_are_no_wrong_rate(share):
+    kept = np.repeat(np.random.default_rng(0).random(N_TIMES // 10) > share, 10)
+    history, n_lost = StampHistory(SFREQ), 0
+    gaps, watch = GapWatch(history), RateWatch(SFREQ)
+    for stamps in counted()[kept].reshape(-1, 10):
+        history.extend(stamps)
+        n_lost += sum(gap.lost for gap in gaps.check())
+        assert watch.wrong_rate(history.n_samples, stamps[-1], n_lost) is None
+    assert n_lost > 0.8 * share * N_TIMES
+
+
 def test_history_wraps_and_extrapolates_beyond_its_reach():
     history, stamps = StampHistory(100.0), 7 + np.arange(20_000) / 100
     stamps[19_000:] += 3

@@ -26,11 +26,11 @@ from streamclean.errors import InputError
 from streamclean.files.text import decode_note
 from streamclean.files.xdf_clocks import synchronised
 
-_STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _STREAM_FOOTER = 2, 3, 4, 6
-_BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
-_TYPES = {"float32": "<f4", "double64": "<f8", "int8": "<i1", "int16": "<i2", "int32": "<i4"}
-_TYPES |= {"int64": "<i8", "string": "O"}
-_STAMP = 8  # bytes; also the byte that says that one follows
+STREAM_HEADER, SAMPLES, CLOCK_OFFSET, STREAM_FOOTER = 2, 3, 4, 6
+BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
+TYPES = {"float32": "<f4", "double64": "<f8", "int8": "<i1", "int16": "<i2", "int32": "<i4"}
+TYPES |= {"int64": "<i8", "string": "O"}
+STAMP = 8  # bytes; also the byte that says that one follows
 _BLOCK = 1 << 20  # bytes decoded at a time
 
 
@@ -71,7 +71,7 @@ class XdfFile:
 
     def load(self, number: int) -> Stream:
         header = self.headers[number]
-        samples = np.empty((self.counts[number], len(header.channels)), _TYPES[header.format])
+        samples = np.empty((self.counts[number], len(header.channels)), TYPES[header.format])
         stamps, filled = np.empty(len(samples)), 0
         decode = self._strings if header.format == "string" else self._numbers
         for some_stamps, values in decode(number, samples.shape[1] * samples.itemsize):
@@ -107,21 +107,21 @@ class XdfFile:
         (tag,) = struct.unpack_from("<H", head, content)
         if length < 2:
             raise ValueError("no room for the tag")
-        if tag not in (_STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _STREAM_FOOTER):
+        if tag not in (STREAM_HEADER, SAMPLES, CLOCK_OFFSET, STREAM_FOOTER):
             return end
         (number,) = struct.unpack_from("<I", head, content + 2)
         content += 6
-        if tag == _SAMPLES and number in self.headers:
+        if tag == SAMPLES and number in self.headers:
             count, content = _counted(head, content)
             stop = end if end <= self._size else self._next_boundary(start)
             header = self.headers[number]
-            width = 2 if header.format == "string" else np.dtype(_TYPES[header.format]).itemsize
+            width = 2 if header.format == "string" else np.dtype(TYPES[header.format]).itemsize
             count = min(count, max(0, stop - start - content) // (1 + width * len(header.channels)))
             self._chunks[number].extend((start + content, stop, count))
             self.counts[number] += count
-        elif tag == _CLOCK_OFFSET:
+        elif tag == CLOCK_OFFSET:
             self._offsets[number].extend(struct.unpack_from("<dd", head, content))
-        elif tag == _STREAM_HEADER and end <= self._size:
+        elif tag == STREAM_HEADER and end <= self._size:
             if length > MAX_HEADER_SIZE:
                 raise InputError(f"a header has {length} bytes; the limit is {MAX_HEADER_SIZE}.")
             self._file.seek(start + content)
@@ -130,7 +130,7 @@ class XdfFile:
         return end
 
     def _after_damage(self, start: int) -> int:
-        resumed = min(self._next_boundary(start) + len(_BOUNDARY), self._size)
+        resumed = min(self._next_boundary(start) + len(BOUNDARY), self._size)
         if resumed == self._size:
             self.notes.append(
                 f"The file is cut short or damaged in its last {resumed - start} bytes; "
@@ -144,14 +144,14 @@ class XdfFile:
         """Where the mark is that recorders write every few seconds; else the end of the file."""
         for place in range(start, self._size, _BLOCK):
             self._file.seek(place)
-            found = self._file.read(_BLOCK + len(_BOUNDARY)).find(_BOUNDARY)
+            found = self._file.read(_BLOCK + len(BOUNDARY)).find(BOUNDARY)
             if found >= 0:
                 return place + found
         return self._size
 
     def _numbers(self, number: int, size: int) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:
         """Blocks of stamps, and of samples as `size` bytes each."""
-        buffer, starts, stamped = bytearray(_STAMP), array("q"), bytearray()
+        buffer, starts, stamped = bytearray(STAMP), array("q"), bytearray()
         chunks = self._chunks[number]
         for start, end, count in zip(chunks[::3], chunks[1::3], chunks[2::3], strict=True):
             while count:
@@ -159,7 +159,7 @@ class XdfFile:
                 first = place = len(buffer)
                 buffer += self._file.read(min(end - start, _BLOCK))
                 limit = len(buffer) - size
-                while count and place < limit and buffer[place] in (0, _STAMP):
+                while count and place < limit and buffer[place] in (0, STAMP):
                     values = place + 1 + buffer[place]
                     if values > limit:
                         break
@@ -172,7 +172,7 @@ class XdfFile:
                 start += place - first
                 if len(buffer) >= _BLOCK:
                     yield _gathered(buffer, starts, stamped, size)
-                    buffer, starts, stamped = bytearray(_STAMP), array("q"), bytearray()
+                    buffer, starts, stamped = bytearray(STAMP), array("q"), bytearray()
         if starts:
             yield _gathered(buffer, starts, stamped, size)
 
@@ -184,7 +184,7 @@ class XdfFile:
             try:
                 for _ in range(count):
                     stamp = struct.unpack_from("<d", content, place + 1) if content[place] else ()
-                    place += 1 + _STAMP * len(stamp)
+                    place += 1 + STAMP * len(stamp)
                     texts = []
                     for _channel in self.headers[number].channels:
                         length, place = _counted(content, place)
@@ -224,7 +224,7 @@ def _gathered(
 ) -> tuple[NDArray[np.float64], NDArray[np.uint8]]:
     """The stamps before `starts`, NaN where there is none, and the `size` bytes from each on."""
     content, places = np.frombuffer(buffer, np.uint8), np.array(starts)
-    stamps = sliding_window_view(content, _STAMP)[places - _STAMP].view("<f8")[:, 0]
+    stamps = sliding_window_view(content, STAMP)[places - STAMP].view("<f8")[:, 0]
     stamps[np.frombuffer(stamped, np.uint8) == 0] = np.nan
     return stamps, sliding_window_view(content, size)[places]
 

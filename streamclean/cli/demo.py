@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from streamclean.cli.controls import Controls
 from streamclean.cli.monitor_child import monitor_child
-from streamclean.cli.terminal import REFRESH_SECONDS, Terminal, live_terminal, status_details
+from streamclean.cli.options import ProfileFiles
+from streamclean.cli.terminal import REFRESH_SECONDS, Terminal, live_terminal
 from streamclean.errors import InputError
 from streamclean.lsl.config import LOOPBACK, use_loopback
 
@@ -58,7 +60,8 @@ def command(
             terminal.show("starting")
             if terminal.interrupted:
                 return
-        stack.enter_context(monitor_child(name, port, open_browser=not no_browser))
+        obey = Controls(live, ProfileFiles()).obey
+        stack.enter_context(monitor_child(name, live.run_id, obey, port, not no_browser))
         client = stack.enter_context(Inlet(find_output(Wanted(f"{name}-clean"))))
         client.open()
         terminal.drain()
@@ -97,7 +100,7 @@ def _listen(
             reduction.add(frames.T)
         elif player.wait(0) and status.state == "source lost":
             break
-        terminal.show(status.state, status_details(status))
+        terminal.show_status(status)
     return warm_up
 
 

@@ -82,7 +82,7 @@ class ProfileFiles:
         if self.proj_target and self.proj_target == self.profile_target:
             raise InputError("--save-profile and --save-proj name the same file; choose two.")
 
-    def save(self, cleaner: "Cleaner") -> list[str]:
+    def save(self, cleaner: "Cleaner", replace_profile: bool = False) -> list[str]:
         """Write the files that were asked for, and return sentences that say so."""
         import mne
 
@@ -90,7 +90,8 @@ class ProfileFiles:
 
         messages = []
         if self.profile_target:
-            write_profile(self.profile_target, cleaner.profile(), overwrite=self.overwrite)
+            overwrite = self.overwrite or replace_profile
+            write_profile(self.profile_target, cleaner.profile(), overwrite=overwrite)
             messages.append(f"Saved the profile to {self.profile_target}.")
         if self.proj_target and not cleaner.projs:
             messages.append(f"No pattern was learned, so {self.proj_target} was not written.")

@@ -4,7 +4,6 @@ import logging
 import math
 import queue
 import shutil
-import signal
 import sys
 import time
 from collections.abc import Iterator
@@ -14,6 +13,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from streamclean.cli.stopping import stop_requests
 from streamclean.errors import printable
 
 if TYPE_CHECKING:
@@ -34,6 +34,7 @@ class Terminal:
         self._is_live = bool(sys.stdout and sys.stdout.isatty())
         self._width = 0  # of the status line on show
         self._state, self._logged = "", -math.inf
+        self._said_whole: set[str] = set()  # advice that the status line has no room for
 
     def say(self, message: str, is_warning: bool = False) -> None:
         self.clear()
@@ -51,6 +52,18 @@ class Terminal:
             self._state, self._logged = state, time.monotonic()
             self._write(f"{line}\n")
 
+    def show_status(self, status: "LiveStatus", first: str = "") -> None:
+        """`show` for a run: why it is not usable comes before `first` and the figures."""
+        state = status.state
+        if status.cleaning and not status.usable and state != "waiting":
+            advice = status.cleaning.advice
+            state = f"{'NOT USABLE' if state == 'cleaning' else state} | {advice}"
+            is_cut = self._is_live and len(state) >= shutil.get_terminal_size().columns
+            if is_cut and advice not in self._said_whole:
+                self._said_whole.add(advice)
+                self.say(advice)
+        self.show(state, " | ".join(filter(None, [first, *_figures(status)])))
+
     def drain(self) -> None:
         while not self.records.empty():
             record = self.records.get()
@@ -61,9 +74,7 @@ class Terminal:
             self._write(f"\r{' ' * self._width}\r")
             self._width = 0
 
-    def interrupt(self, *_: object) -> None:
-        if self.interrupted:  # A second Ctrl-C does not wait.
-            raise KeyboardInterrupt
+    def interrupt(self) -> None:
         self.interrupted = True
 
     @staticmethod
@@ -79,38 +90,41 @@ class _Forwarder(QueueHandler):
 
 @contextmanager
 def live_terminal() -> Iterator[Terminal]:
-    """Within it, our log goes to the terminal, and Ctrl-C or SIGTERM sets `interrupted`."""
+    """Within it, our log goes to the terminal, and a request to stop sets `interrupted`."""
     terminal, logger = Terminal(), logging.getLogger("streamclean")
     handler, level = _Forwarder(terminal.records), logger.level
-    numbers = (signal.SIGINT, signal.SIGTERM)
-    previous = [signal.signal(number, terminal.interrupt) for number in numbers]
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     try:
-        yield terminal
+        with stop_requests(terminal.interrupt):
+            yield terminal
     finally:
         terminal.drain()
         terminal.clear()
         logger.removeHandler(handler)
         logger.setLevel(level)
-        for number, action in zip(numbers, previous, strict=True):
-            signal.signal(number, action)
 
 
-def status_details(status: "LiveStatus") -> str:
-    """The figures of the status line."""
+def _figures(status: "LiveStatus") -> list[str]:
+    """What needs the operator comes first, since a narrow terminal cuts the line."""
     if not (cleaning := status.cleaning) or status.state == "waiting":
-        return ""
-    parts = [
+        return []
+    parts = []
+    if status.recording == "recording":
+        parts.append("rec {}:{:02}".format(*divmod(int(status.recorded_seconds), 60)))
+    elif status.recording != "off":
+        parts.append(f"RECORDING {status.recording.upper()}")
+    warned = [f"{name} ({', '.join(why)})" for name, why in cleaning.warnings.items()]
+    for title, names in (("bad", list(cleaning.bads)), ("check", warned)):
+        if names:
+            more = f" and {len(names) - 3} more" if len(names) > 3 else ""
+            parts.append(f"{title}: {', '.join(names[:3])}{more}")
+    parts += ["frozen"] * cleaning.frozen
+    parts += [
         f"pulse {cleaning.pulse:.0f}" if math.isfinite(cleaning.pulse) else "no pulse",
         f"{cleaning.n_blinks} blinks",
         f"lag {1000 * status.lag:.1f} ms",
     ]
-    if status.lost_samples:
-        parts.append(f"{status.lost_samples} samples lost")
-    if cleaning.dropout or cleaning.muscle_active:
-        parts.append("DROPOUT" if cleaning.dropout else "MUSCLE")
-    if bads := list(cleaning.bads):
-        more = f" and {len(bads) - 3} more" if len(bads) > 3 else ""
-        parts.append(f"bad: {', '.join(bads[:3])}{more}")
-    return " | ".join(parts)
+    parts += [f"{status.lost_samples} samples lost"] * bool(status.lost_samples)
+    parts += [f"{cleaning.n_saccades} saccades"] * bool(cleaning.n_saccades)
+    return parts + [f"gated {cleaning.gated_share:.0%}"] * bool(cleaning.gated_share)

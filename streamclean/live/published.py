@@ -1,10 +1,9 @@
-"""The three streams of `run`, and their headers."""
+"""The streams of `run`, and their headers."""
 
 import hashlib
 import json
 from copy import deepcopy
-from dataclasses import asdict
-from importlib.metadata import version
+from typing import TYPE_CHECKING
 from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
@@ -13,54 +12,60 @@ import pylsl
 from streamclean.channels.header import Header, channel_nodes
 from streamclean.live.choices import Choices
 from streamclean.live.pipeline import Pipeline, output_format
+from streamclean.lsl.bands import BandsLayout
 from streamclean.lsl.discovery import OWN_PREFIX
 from streamclean.lsl.outlet import Outlet, close_outlets
 from streamclean.lsl.quality import QUALITY_RATE, LiveStatus, QualityEncoder, QualityLayout
 from streamclean.online.cleaner import Cleaner
 from streamclean.online.geometry.electrodes import electrode_directions
 from streamclean.online.geometry.meg import USUAL_CENTRE, USUAL_RADIUS
-from streamclean.online.settings import Settings
+from streamclean.recording.provenance import provenance
+
+if TYPE_CHECKING:
+    from streamclean.recording.recorder import Recorder
 
 _LINGER_SECONDS = 0.2
 
 
 class Outputs:
-    """`NAME-clean`, `NAME-events` and `NAME-quality`."""
+    """`NAME-clean`, `NAME-events`, `NAME-quality` and, on request, `NAME-bands`."""
 
-    def __init__(self, name: str, pipeline: Pipeline, choices: Choices) -> None:
-        self.name, self._choices = name, choices
-        header = pipeline.header
-        self.events = Outlet(
-            f"{name}-events",
-            "Markers",
-            _source_id(f"{name}-events", header.host, header.source_id),
-            desc=_provenance(choices.settings),
-        )
+    def __init__(
+        self, name: str, pipeline: Pipeline, choices: Choices, recorder: "Recorder | None"
+    ) -> None:
+        self.name, self._choices, self._recorder = name, choices, recorder
+        self.bands: Outlet | None = None
         self._quality: tuple[Outlet, QualityEncoder] | None = None
+        self._take_up(pipeline)
+        self.events = self._open("events", "Markers", self._with_provenance(Element("desc")))
         self._open_clean(pipeline)
 
     def renew(self, pipeline: Pipeline) -> None:
         """Make the streams anew that describe the channels: a header cannot change."""
         close_outlets(self._describing(), linger=0)
-        self._quality = None
+        self._quality = self.bands = None
+        self._take_up(pipeline)
         self._open_clean(pipeline)
 
     def describe(self, header: Header, cleaner: Cleaner) -> QualityLayout:
         """Open the quality stream, unless it is open; gives what its header says."""
         if self._quality is None:
             layout = _quality_layout(header, cleaner, self._choices)
-            name = f"{self.name}-quality"
-            outlet = Outlet(
-                name,
-                "Quality",
-                _source_id(name, header.host, header.source_id, layout.channels),
-                len(layout.channels),
-                QUALITY_RATE,
-                "float32",
-                layout.description(),
-            )
+            channels, desc = layout.channels, layout.description(self._about)
+            shape = len(channels), QUALITY_RATE, "float32"
+            outlet = self._open("quality", "Quality", desc, shape, channels)
             self._quality = outlet, QualityEncoder(layout)
         return self._quality[1].layout
+
+    def open_bands(self, layout: BandsLayout) -> None:
+        """Open the stream of band power, in place of any earlier one."""
+        if self.bands:
+            self.bands.close()
+        bands = self._choices.bands
+        timing = {"smoothing": bands.smoothing, "baseline": bands.baseline} if bands else {}
+        channels, desc = layout.channels, layout.description(self._about | timing)
+        shape = len(channels), layout.rate, "float32"
+        self.bands = self._open("bands", "BandPower", desc, shape, channels, layout.rows)
 
     def report(self, status: LiveStatus) -> None:
         if self._quality:
@@ -71,35 +76,50 @@ class Outputs:
         close_outlets([self.events, *self._describing()], _LINGER_SECONDS)
 
     def _describing(self) -> list[Outlet]:
-        return [self.clean, self._quality[0]] if self._quality else [self.clean]
+        outlets = self.clean, self._quality and self._quality[0], self.bands
+        return [outlet for outlet in outlets if outlet]
+
+    def _take_up(self, pipeline: Pipeline) -> None:
+        """Recorders keep headers, so each of ours tells how the data were cleaned."""
+        choices, header = self._choices, pipeline.header
+        settings = pipeline.cleaner.settings if pipeline.cleaner else choices.settings
+        self._about: dict[str, object] = provenance(settings, pipeline.profile)
+        self._about |= {"ecg_stream": choices.ecg_stream, "run_id": choices.run_id}
+        self._source = header.host, header.source_id
+
+    def _with_provenance(self, desc: Element) -> Element:
+        """A shallow copy. A source that was cleaned before has such an element, which gives way."""
+        described = Element("desc")
+        described.extend(child for child in desc if child.tag != "streamclean")
+        SubElement(described, "streamclean").text = json.dumps(self._about)
+        return described
 
     def _open_clean(self, pipeline: Pipeline) -> None:
-        header, name = pipeline.header, f"{self.name}-clean"
-        desc = header.desc
+        header, desc = pipeline.header, pipeline.header.desc
         if self._choices.overrides.labels and pipeline.layout:
             desc = _relabelled(desc, pipeline.layout.info["ch_names"])
-        self.clean = Outlet(
-            name,
-            header.type,
-            _source_id(name, header.host, header.source_id, header.channels, pipeline.sfreq),
-            len(header.channels),
-            pipeline.sfreq,
-            output_format(header.format),
-            desc,
-        )
+        desc = self._with_provenance(desc)
+        shape = len(header.channels), pipeline.sfreq, output_format(header.format)
+        self.clean = self._open("clean", header.type, desc, shape, header.channels, pipeline.sfreq)
+
+    def _open(
+        self,
+        suffix: str,
+        type: str,
+        desc: Element,
+        shape: tuple[int, float, str] = (1, 0.0, "string"),  # channels, rate and format
+        *content: object,
+    ) -> Outlet:
+        name = f"{self.name}-{suffix}"
+        outlet = Outlet(name, type, _source_id(name, *self._source, *content), *shape, desc)
+        if self._recorder:
+            outlet.tap = self._recorder.add_stream(outlet.xml)
+        return outlet
 
 
 def _source_id(*identity: object) -> str:
     """By this clients find us again after a restart, so it differs whenever the content does."""
     return OWN_PREFIX + hashlib.sha256(ascii(identity).encode()).hexdigest()[:16]
-
-
-def _provenance(settings: Settings) -> Element:
-    """Recorders keep headers, so a recording tells how it was cleaned."""
-    desc = Element("desc")
-    about = {"version": version("streamclean"), "settings": asdict(settings)}
-    SubElement(desc, "streamclean").text = json.dumps(about)
-    return desc
 
 
 def _relabelled(desc: Element, names: list[str]) -> Element:
@@ -137,4 +157,6 @@ def _quality_layout(header: Header, cleaner: Cleaner, choices: Choices) -> Quali
         },
         choices.run_id,
         cleaner.settings.projector,
+        choices.record_name,
+        choices.bands is not None,
     )

@@ -18,9 +18,11 @@ from streamclean.lsl.quality import LiveStatus
 from streamclean.lsl.timing import GapWatch, RateWatch, StampHistory
 from streamclean.online.cleaner import Cleaner
 from streamclean.online.results import Event, Stage, Status
+from streamclean.online.stamps import sample_at
 
 _GAP_CHECK_SECONDS = 0.5
 _GAP_LOG_SECONDS = 5.0
+_PLACING_SECONDS = 10.0  # of stamps, among which a marker or a heartbeat is placed
 _WORDING = {
     "bad_channel": (logging.WARNING, "{channel} is bad: {reason}."),
     "good_channel": (logging.INFO, "{channel} is good again."),
@@ -49,10 +51,13 @@ def _unusable(status: Status, reason: str) -> Status:
 class Reporter:
     """Lives as long as one `Pipeline`. Nothing here runs before the clean samples have gone out."""
 
-    def __init__(self, pipeline: Pipeline, outputs: Outputs, lost_samples: int = 0) -> None:
-        self.lost_samples = lost_samples
+    def __init__(self, pipeline: Pipeline, outputs: Outputs, before: "Reporter | None") -> None:
+        self.pipeline, self.outputs = pipeline, outputs
+        self.lost_samples: int = before.lost_samples if before else 0
+        self.is_lost: bool = before.is_lost if before else False
         self.offset = 0.0  # from the source's clock to ours
-        self._pipeline, self._outputs = pipeline, outputs
+        self.lag = LagWatch()
+        self.recording = "off", 0.0  # its state, and the seconds in the file
         self._history = StampHistory(pipeline.sfreq)
         self._gaps = GapWatch(self._history)
         self._rates = [
@@ -67,6 +72,44 @@ class Reporter:
         self._is_introduced = False
         self._n_notes = 0
         self._losing: set[str] = set()  # channels whose loss of signal has been reported
+
+    @property
+    def n_samples(self) -> int:
+        """The samples that have come."""
+        return self._history.n_samples
+
+    @property
+    def has_source(self) -> bool:
+        return bool(self._history.n_samples) and not self.is_lost
+
+    def stamp_of(self, sample: int) -> float:
+        """That of the clean stream; the present time if there is none."""
+        stamp = self._history.at(sample) + self.offset
+        return stamp if self._history.n_samples and math.isfinite(stamp) else pylsl.local_clock()
+
+    def sample_at(self, stamp: float) -> int | None:
+        """The recent sample that was measured at this time of the clean stream, if any."""
+        history = self._history
+        start = max(history.n_samples - int(_PLACING_SECONDS * history.sfreq), history.oldest)
+        stamps = history.span(start, history.n_samples)
+        index = sample_at(stamps, stamp - self.offset, history.sfreq)
+        return None if index is None else start + index
+
+    def in_source_time(self, stamp: float) -> float:
+        """Another stream's stamp. Some programs stamp with Unix time, and others with LSL's."""
+        epoch, newest = time.time() - pylsl.local_clock(), self.stamp_of(self.n_samples - 1)
+        return min(stamp, stamp + epoch, stamp - epoch, key=lambda near: abs(near - newest))
+
+    def present(self) -> float:
+        """The time now, on the clock of the clean stream's stamps."""
+        silence = time.perf_counter() - self._arrived if self.n_samples else 0.0
+        return self.stamp_of(self.n_samples - 1) + silence
+
+    def mark(self, text: str, stream: str | None, stamp: float, sample: int | None) -> Event:
+        """A marker. One that falls outside the samples is given the next one."""
+        event = Event("marker", self.n_samples if sample is None else sample, self.n_samples)
+        self.outputs.events.push_text(encode_event(event, text=text, stream=stream), stamp)
+        return event
 
     def note(self, stamps: NDArray[np.float64], arrived: float) -> None:
         self._history.extend(stamps)
@@ -84,7 +127,7 @@ class Reporter:
         """An event of the connection and not of a sample: stamped with the present time."""
         sample = self._history.n_samples
         text = encode_event(Event(kind, sample, sample), **more)
-        self._outputs.events.push_text(text, pylsl.local_clock())
+        self.outputs.events.push_text(text, pylsl.local_clock())
 
     def notice(self, message: str) -> None:
         logger.warning(printable(message))
@@ -103,18 +146,18 @@ class Reporter:
         for gap in self._gaps.check(final):
             self._report_gap(*gap)
 
-    def report(self, lag: LagWatch, is_lost: bool) -> LiveStatus:
+    def report(self) -> LiveStatus:
         """Look the stamps over, and send one sample of the quality stream."""
         if (now := time.perf_counter()) >= self._next_gap_check:
             self._next_gap_check = now + _GAP_CHECK_SECONDS
             self.check_gaps()
         self._check_rate()
-        state = "source lost" if is_lost else "waiting"
-        if (cleaner := self._pipeline.cleaner) is None:
+        state, lag = "source lost" if self.is_lost else "waiting", self.lag
+        if (cleaner := self.pipeline.cleaner) is None:
             return LiveStatus(state, lag.take(), self.lost_samples)
         self._follow(cleaner)
-        cleaning = self._pipeline.status()
-        if is_lost or not self._history.n_samples:
+        cleaning = self.pipeline.status()
+        if not self.has_source:
             cleaning = _unusable(cleaning, "no_source")
         else:
             state = "warming up" if cleaning.warming_up else "cleaning"
@@ -124,18 +167,19 @@ class Reporter:
             state,
             lag.take(),
             self.lost_samples,
-            self._pipeline.n_samples,
+            self.pipeline.n_samples,
             self._sensors,
             self._scales,
             self._stages,
             cleaning,
+            *self.recording,
         )
-        self._outputs.report(status)
+        self.outputs.report(status)
         return status
 
     def finish(self, status: LiveStatus, failure: BaseException | None) -> None:
         """The last words of a run."""
-        self._outputs.report(status)
+        self.outputs.report(status)
         if failure is None:
             self.announce("run_end", reason="stopped", message="The run was stopped.")
         else:
@@ -158,11 +202,11 @@ class Reporter:
 
     def _follow(self, cleaner: Cleaner) -> None:
         """Keep up with the pipeline's understanding of the stream, and say what has changed."""
-        pipeline = self._pipeline
+        pipeline = self.pipeline
         assert pipeline.layout is not None
         if cleaner is not self._cleaner:
             self._cleaner, self._sensors = cleaner, tuple(cleaner.sensors)
-            described = self._outputs.describe(pipeline.header, cleaner)
+            described = self.outputs.describe(pipeline.header, cleaner)
             self._stages = self._stages or described.stages
             scaled = zip(cleaner.roles.items(), pipeline.layout.scales.tolist(), strict=True)
             self._scales = {name: scale for (name, role), scale in scaled if role != "passed"}
@@ -190,7 +234,7 @@ class Reporter:
                 self._rates = []  # One warning is enough.
                 self.notice(
                     f"Samples {cause} at {rate:.4g} Hz, but the declared rate is "
-                    f"{self._pipeline.sfreq:g} Hz. Unless this is a replay at another speed, "
+                    f"{self.pipeline.sfreq:g} Hz. Unless this is a replay at another speed, "
                     "give the true rate with --sfreq."
                 )
                 return
@@ -203,6 +247,4 @@ class Reporter:
             logger.warning(f"A gap of {lost} samples; {self.lost_samples} are lost so far.")
 
     def _push(self, event: Event, **more: object) -> None:
-        stamp = self._history.at(event.sample) + self.offset
-        stamp = stamp if self._history.n_samples and math.isfinite(stamp) else pylsl.local_clock()
-        self._outputs.events.push_text(encode_event(event, **more), stamp)
+        self.outputs.events.push_text(encode_event(event, **more), self.stamp_of(event.sample))

@@ -6,22 +6,28 @@ import threading
 from collections.abc import Callable
 from contextlib import ExitStack
 from time import perf_counter
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from streamclean.channels.header import Header
 from streamclean.errors import InputError, printable
 from streamclean.live.choices import Choices
-from streamclean.live.lag import MOST_LAG, LagWatch
+from streamclean.live.inbox import Inbox
+from streamclean.live.lag import MOST_LAG
 from streamclean.live.pipeline import Pipeline
 from streamclean.live.published import Outputs
 from streamclean.live.reporter import Reporter, ended
+from streamclean.live.rider import Rider
 from streamclean.live.waiting import Search
 from streamclean.lsl.discovery import Stream
-from streamclean.lsl.inlet import Inlet, SourceLost
+from streamclean.lsl.inlet import Chunk, Inlet, SourceLost
 from streamclean.lsl.probe import connect
 from streamclean.lsl.quality import QUALITY_RATE, LiveStatus
 from streamclean.online.results import Output
+
+if TYPE_CHECKING:
+    from streamclean.recording.recorder import Recorder
 
 _REPORT_SECONDS = 1 / QUALITY_RATE
 _STALL_SECONDS = 1.5  # Some devices send once a second.
@@ -34,45 +40,56 @@ logger = logging.getLogger("streamclean")
 
 
 class Session:
-    """`run` works in one thread; others only read `status` and `pipeline`, and set `stopping`."""
+    """`run` works in one thread. Others read `status`, set `stopping`, and ask through `inbox`."""
 
-    def __init__(self, search: Search, choices: Choices) -> None:
+    def __init__(
+        self, search: Search, choices: Choices, riders: list[Rider], recorder: "Recorder | None"
+    ) -> None:
         self.status = LiveStatus()
-        self.pipeline: Pipeline | None = None
-        self.outputs: Outputs | None = None
-        self.stopping = threading.Event()
+        self.reporter: Reporter | None = None  # with the pipeline and the outlets
+        self.stopping, self.inbox = threading.Event(), Inbox()
         self._search, self._choices = search, choices
+        self._riders, self._recorder = riders, recorder
         self._wait_for_client = choices.wait_for_client
-        self._reporter: Reporter | None = None
         self._source: Stream | None = None
         self._heard = 0.0  # when the last samples came
         self._looked = 0.0  # when the last pull ended
-        self._was_usable = False
-        self._is_lost = self._was_lost = self._said_silent = False
-        self._lag = LagWatch()
+        self._was_lost = self._was_usable = self._said_silent = False
         self._report_due = 0.0
 
     def run(self, on_connect: Callable[[], None]) -> None:
-        try:
-            with np.errstate(all="ignore"):  # Samples can be anything.
+        with np.errstate(all="ignore"):  # Samples can be anything.
+            try:
+                self.inbox.open()
+                for rider in self._riders:
+                    rider.start()
                 while not self.stopping.is_set():
                     self._attempt(on_connect)
                 self._flush()
-        except BaseException as failure:
-            self._end(failure)
-            raise
-        self._end(None)
+            except BaseException as failure:
+                self.end(failure)
+                raise
+            self.end(None)
 
-    def _end(self, failure: BaseException | None) -> None:
+    def end(self, failure: BaseException | None) -> None:
         """Tell the clients, and close all that is open, whatever else fails."""
-        with ExitStack() as closing:
-            for part in (self.pipeline, self.outputs):
-                if part:
-                    closing.callback(part.close)
-            self._search.rest()
-            self.status = ended(self.status)
-            if self._reporter:
-                self._reporter.finish(self.status, failure)
+        reporter, self.status = self.reporter, ended(self.status)
+        with ExitStack() as last_first:
+            last_first.callback(self.inbox.close)
+            last_first.callback(self._search.rest)
+            if reporter:
+                last_first.callback(reporter.pipeline.close)
+                last_first.callback(reporter.outputs.close)
+            last_first.callback(self._close_recording)
+            if reporter:
+                last_first.callback(reporter.finish, self.status, failure)
+            for rider in reversed(self._riders):
+                last_first.callback(rider.close, reporter)
+
+    def _close_recording(self) -> None:
+        recorder, self._recorder = self._recorder, None
+        for sentence in recorder.close() if recorder else []:
+            logger.info(printable(sentence))
 
     def _attempt(self, on_connect: Callable[[], None]) -> None:
         old = self._source
@@ -83,118 +100,127 @@ class Session:
         try:
             inlet, header = connect(stream)
             with inlet:
-                pipeline, outputs, reporter = self._prepare(stream, header)
-                while self._wait_for_client and not outputs.clean.has_clients:
+                reporter = self._prepare(stream, header)
+                while self._wait_for_client and not reporter.outputs.clean.has_clients:
                     if self._idle():
                         return
                 self._wait_for_client = False
                 self._search.rest()
-                inlet.open(pipeline.sfreq)
+                inlet.open(reporter.pipeline.sfreq)
                 on_connect()
-                self._follow(inlet, pipeline, outputs, reporter)
+                self._follow(inlet, reporter)
         except SourceLost:
             self._search.rest()  # A new look-up, which has not heard of the stream that is gone.
             self._search.shun(stream)
             self._lose("closed")
         except InputError as error:
-            if not (self._reporter and self._was_lost):
+            if not (self.reporter and self._was_lost):
                 raise
             # An experiment is under way: wait for the source to be put right.
             self._search.shun(stream, math.inf)
-            self._reporter.notice(f"{error} Still waiting for the source.")
+            self.reporter.notice(f"{error} Still waiting for the source.")
             self._lose("closed")
 
-    def _prepare(self, stream: Stream, header: Header) -> tuple[Pipeline, Outputs, Reporter]:
+    def _prepare(self, stream: Stream, header: Header) -> Reporter:
         """Keep the pipeline and outlets if they fit this header, else make new ones."""
-        old, outputs, reporter = self.pipeline, self.outputs, self._reporter
-        if old and outputs and reporter and _same_channels(old.header, header):
+        old, choices = self.reporter, self._choices
+        if old and _same_channels(old.pipeline.header, header):
             self._source = stream
-            return old, outputs, reporter
+            return old
         # A profile was meant for the source as it was. Frozen, it is all there is to clean with.
-        choices = self._choices
         profile = choices.profile if old is None or choices.settings.freeze else None
-        pipeline = Pipeline(header, choices.overrides, choices.settings, profile)
-        if old and outputs and reporter:
-            if pipeline.refusal and all(channel.label for channel in header.channels):
-                raise pipeline.refusal  # Samples will not lift it, so keep what was learned.
-            self._flush()
-            old.close()
-            message = (
-                f"The source is back with other channels or another rate: {stream}. "
-                "What was learned does not apply; the clean and quality streams start anew."
-            )
-            logger.warning(message)
-            reporter.announce("source_changed", message=message, uid=stream.uid)
-            self.pipeline = pipeline
-            outputs.renew(pipeline)
-        else:
-            self.pipeline, name = pipeline, choices.output_name or printable(stream.name)
-            if self._search.has_output(f"{name}-clean"):
-                logger.warning(f"{name}-clean is published already; tell them apart with --name.")
-            outputs = Outputs(name, pipeline, choices)
-            logger.info(f"Cleaning {stream} into {name}-clean, {name}-events and {name}-quality.")
-        reporter = Reporter(pipeline, outputs, reporter.lost_samples if reporter else 0)
-        self._source, self.outputs, self._reporter = stream, outputs, reporter
+        pipeline = Pipeline(
+            header, choices.overrides, choices.settings, profile, choices.ecg_stream
+        )
+        try:
+            outputs = self._renew(old, stream, pipeline) if old else self._publish(stream, pipeline)
+        except BaseException:
+            pipeline.close()
+            raise
+        self._source, self.reporter = stream, (reporter := Reporter(pipeline, outputs, old))
+        for rider in self._riders:
+            rider.begin(reporter)
         self._report()
-        return pipeline, outputs, reporter
+        return reporter
 
-    def _follow(
-        self, inlet: Inlet, pipeline: Pipeline, outputs: Outputs, reporter: Reporter
-    ) -> None:
+    def _publish(self, stream: Stream, pipeline: Pipeline) -> Outputs:
+        name = self._choices.output_name or printable(stream.name)
+        if self._search.has_output(f"{name}-clean"):
+            logger.warning(f"{name}-clean is published already; tell them apart with --name.")
+        outputs = Outputs(name, pipeline, self._choices, self._recorder)
+        suffixes = ["clean", "events", "quality", *["bands"] * (self._choices.bands is not None)]
+        *most, last = (f"{name}-{suffix}" for suffix in suffixes)
+        logger.info(f"Cleaning {stream} into {', '.join(most)} and {last}.")
+        return outputs
+
+    def _renew(self, old: Reporter, stream: Stream, pipeline: Pipeline) -> Outputs:
+        if pipeline.refusal and all(channel.label for channel in pipeline.header.channels):
+            raise pipeline.refusal  # Samples will not lift it, so keep what was learned.
+        self._flush()
+        old.pipeline.close()
+        message = (
+            f"The source is back with other channels or another rate: {stream}. "
+            "What was learned does not apply; the clean and quality streams start anew."
+        )
+        logger.warning(message)
+        old.announce("source_changed", message=message, uid=stream.uid)
+        old.outputs.renew(pipeline)
+        return old.outputs
+
+    def _follow(self, inlet: Inlet, reporter: Reporter) -> None:
         """Clean until we are stopped, or the source is lost or replaced."""
         opened, timeout = perf_counter(), _QUIET_SECONDS
         reporter.offset, self._looked = inlet.offset, opened
         try:
             while not self.stopping.is_set():
-                had_samples = self._relay(inlet, timeout, pipeline, outputs, reporter)
+                had_samples = self._relay(inlet, timeout, reporter)
                 now = perf_counter()
                 if now >= self._report_due + (_OVERDUE_SECONDS if had_samples else 0.0):
                     inlet.follow_clock()
                     reporter.offset = inlet.offset
                     self._report()
                     is_silent = not had_samples and now - max(self._heard, opened) > _STALL_SECONDS
-                    if is_silent and self._is_replaced(inlet.stream, pipeline):
+                    if is_silent and self._is_replaced(inlet.stream, reporter.pipeline):
                         return
                 timeout = max(self._report_due - now, _QUIET_SECONDS)
             owed = inlet.unread()
-            while owed > 0 and (n_times := self._relay(inlet, 0.0, pipeline, outputs, reporter)):
+            while owed > 0 and (n_times := self._relay(inlet, 0.0, reporter)):
                 owed -= n_times
         finally:
             reporter.interrupt(inlet.dropped)
 
-    def _relay(
-        self, inlet: Inlet, timeout: float, pipeline: Pipeline, outputs: Outputs, reporter: Reporter
-    ) -> int:
+    def _relay(self, inlet: Inlet, timeout: float, reporter: Reporter) -> int:
         """Pull, clean and push one chunk; gives its length."""
-        asked = perf_counter()
-        frames, stamps = inlet.pull(timeout)
+        pipeline, outlet, asked = reporter.pipeline, reporter.outputs.clean, perf_counter()
+        frames, stamps = chunk = inlet.pull(timeout)
         arrived = perf_counter()
-        n_times = len(stamps)
-        cleaned = pipeline.feed(frames, stamps, inlet.offset, outputs.clean) if n_times else []
+        cleaned = pipeline.feed(frames, stamps, inlet.offset, outlet) if len(stamps) else []
         # The clean samples are on their way. All else comes after.
         away = asked - self._looked + max(arrived - asked - timeout, 0.0)  # busy, or halted
         self._looked = arrived
         if away > MOST_LAG:
-            self._lag.note(away)
-        if not n_times:
+            reporter.lag.note(away)
+        if not len(stamps):
             return 0
-        self._lag.note(perf_counter() - arrived + inlet.backlog / pipeline.sfreq)
-        if self._is_lost:
+        reporter.lag.note(perf_counter() - arrived + inlet.backlog / pipeline.sfreq)
+        if reporter.is_lost:
             self._regain(inlet.stream, reporter, arrived - self._heard)
         if inlet.dropped:
             reporter.interrupt(inlet.dropped)
             inlet.dropped = 0
         self._heard = arrived
         reporter.note(stamps, arrived)
-        self._pass_on(cleaned, reporter)
-        return n_times
+        self._pass_on(reporter, chunk, cleaned)
+        return len(stamps)
 
-    def _pass_on(self, cleaned: list[Output], reporter: Reporter) -> None:
+    def _pass_on(self, reporter: Reporter, chunk: Chunk | None, cleaned: list[Output]) -> None:
         for output in cleaned:
             if output.events:
                 reporter.publish(output.events)
-        if cleaned and len(reasons := cleaned[-1].reasons):
-            is_usable = not (reasons[-1] or self._lag.is_behind)
+        for rider in self._riders:
+            rider.take(reporter, chunk, cleaned)
+        if cleaned:
+            is_usable = not (cleaned[-1].reasons[-1] or reporter.lag.is_behind)
             if self._was_usable and not is_usable:  # Feedback has to stop at once.
                 self._report_due = 0.0
             self._was_usable = is_usable
@@ -212,24 +238,24 @@ class Session:
         return self._search.successor(stream, is_connected=True) is not None
 
     def _lose(self, reason: str) -> None:
-        if self._reporter and self._heard and not self._is_lost:
-            self._is_lost = self._was_lost = True
-            self._reporter.check_gaps(final=True)
-            self._reporter.announce("source_lost", reason=reason)
+        if self.reporter and self._heard and not self.reporter.is_lost:
+            self.reporter.is_lost = self._was_lost = True
+            self.reporter.check_gaps(final=True)
+            self.reporter.announce("source_lost", reason=reason)
             logger.warning(f"Source lost: it has {reason}. Waiting for it to come back.")
             self._report()
 
     def _regain(self, stream: Stream, reporter: Reporter, seconds: float) -> None:
-        self._is_lost = False
+        reporter.is_lost = False
         self._search.rest()
         reporter.announce("source_back", seconds=round(seconds, 3), uid=stream.uid)
         logger.info(f"The source is back after {seconds:.1f} s: {stream}.")
 
     def _flush(self) -> None:
         """Send what the pipeline still holds."""
-        if self.pipeline and self.outputs and self._reporter:
-            if not self.pipeline.refusal:
-                self._pass_on(self.pipeline.settle(self.outputs.clean), self._reporter)
+        if reporter := self.reporter:
+            if not reporter.pipeline.refusal:
+                self._pass_on(reporter, None, reporter.pipeline.settle(reporter.outputs.clean))
             self._report()
 
     def _idle(self) -> bool:
@@ -239,8 +265,11 @@ class Session:
         return self.stopping.wait(0.02)
 
     def _report(self) -> None:
-        if self._reporter:
-            self.status = self._reporter.report(self._lag, self._is_lost)
+        self.inbox.serve()
+        if reporter := self.reporter:
+            for rider in self._riders:
+                rider.tend(reporter)
+            self.status = reporter.report()
         now, due = perf_counter(), self._report_due + _REPORT_SECONDS
         is_on_time = now < due <= now + _REPORT_SECONDS
         self._report_due = due if is_on_time else now + _REPORT_SECONDS

@@ -32,7 +32,7 @@ class SourceLost(Exception):
 
 
 class Inlet:
-    """Reads a numeric stream as float64. It never reconnects: make a new one for that.
+    """Reads numbers as float64, or text. It never reconnects: make a new one for that.
 
     liblsl is called directly, with arguments made once, because pylsl's conversions take longer
     than cleaning a chunk does.
@@ -44,7 +44,7 @@ class Inlet:
         self.dropped = 0  # samples that arrived and could not be handed on; the reader resets it
         self.backlog = 0  # samples that have arrived and wait
         self._seconds = buffer_seconds(stream.n_channels, stream.sfreq)
-        self._inlet = pylsl.StreamInlet(stream.info, self._seconds, recover=False)
+        self._inlet = pylsl.StreamInlet(stream.info, self._seconds, recover=False, as_numpy=True)
         # On this machine the clock is ours, and a measured offset would only add noise and a wait.
         self._shares_clock = (
             stream.host == socket.gethostname() and stream.info.created_at() <= pylsl.local_clock()
@@ -65,6 +65,9 @@ class Inlet:
         self._error_at = ctypes.byref(self._error)
         self._first, self._rest = self._target(0, 1), self._target(1, self.capacity)
         with self._connecting():
+            # Measuring takes over half a second: a backlog for a signal, but a loss for markers.
+            if self.stream.holds_markers:
+                self._inlet.open_stream(_CONNECT_SECONDS)
             if not self._shares_clock:
                 self.offset = self._inlet.time_correction(_CONNECT_SECONDS)
             self._inlet.open_stream(_CONNECT_SECONDS)
@@ -83,6 +86,12 @@ class Inlet:
             return self._frames[:n_times], self._stamps[:n_times]
         self._keep(n_times)
         return self._pull_from_backlog()
+
+    def pull_text(self, timeout: float) -> tuple[list[str], float] | None:
+        """The next sample of a stream of strings and its stamp, if one comes within `timeout` s."""
+        with self._connecting():
+            row, stamp = self._inlet.pull_sample(timeout)
+        return None if row is None else ([_decoded(text) for text in row], stamp)
 
     def follow_clock(self) -> None:
         """Take liblsl's latest measure of the offset between the clocks; never blocks."""
@@ -169,3 +178,10 @@ class Inlet:
         self.backlog -= n_times
         frames, stamps = zip(*pieces, strict=True)
         return np.concatenate(frames), np.concatenate(stamps)
+
+
+def _decoded(text: bytes) -> str:
+    try:
+        return text.decode()
+    except UnicodeDecodeError:  # Older Windows programs send their own code page.
+        return text.decode("cp1252", "replace")

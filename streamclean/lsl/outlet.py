@@ -2,7 +2,8 @@
 
 import ctypes
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any, Protocol
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -14,6 +15,14 @@ from pylsl.util import handle_error
 from streamclean.errors import InputError
 from streamclean.lsl.buffers import buffer_seconds
 from streamclean.lsl.hang_up import hang_up
+
+
+class Tap(Protocol):
+    """Gets all that an outlet sends, after it is sent."""
+
+    def write(self, frames: NDArray[Any], stamps: NDArray[np.float64]) -> None: ...
+
+    def write_texts(self, rows: Sequence[Sequence[str]], stamps: Sequence[float]) -> None: ...
 
 
 class Outlet:
@@ -32,6 +41,7 @@ class Outlet:
         if not name.strip() or not name.isprintable():
             raise InputError(f"A stream cannot be named {name!r}; give a name with --name.")
         self.name = name
+        self.tap: Tap | None = None
         info = pylsl.StreamInfo(name, type, n_channels, sfreq, format, source_id)
         if desc is not None:
             _copy_children(desc, info.desc())
@@ -51,6 +61,8 @@ class Outlet:
             self._outlet.obj, self._frames_at, n_times * self._n_channels, self._stamps_at, 1
         ):
             handle_error(error)
+        if self.tap:
+            self.tap.write(self._frames[:n_times], self._stamps[:n_times])
 
     def push(self, frames: NDArray[np.float64], stamps: NDArray[np.float64] | list[float]) -> None:
         """Publish `frames` (n_times, n_channels), each with its own stamp."""
@@ -60,6 +72,13 @@ class Outlet:
 
     def push_text(self, text: str, stamp: float) -> None:
         self._outlet.push_sample([text], stamp)
+        if self.tap:
+            self.tap.write_texts([[text]], [stamp])
+
+    @property
+    def xml(self) -> str:
+        """The full header, as clients get it."""
+        return self._outlet.get_info().as_xml()
 
     @property
     def has_clients(self) -> bool:

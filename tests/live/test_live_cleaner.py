@@ -1,6 +1,7 @@
 """`LiveCleaner` between a source and its clients, when all goes well."""
 
 import json
+from importlib.metadata import version
 from xml.etree.ElementTree import fromstring, tostring
 
 import mne
@@ -24,7 +25,8 @@ from tests.support.lsl import (
 
 
 def description(info):
-    return tostring(fromstring(info.as_xml()).find("desc"))
+    desc = fromstring(info.as_xml()).find("desc")
+    return [tostring(child).strip() for child in desc if child.tag != "streamclean"]
 
 
 def test_clean_stream_and_events_are_those_of_the_cleaner(stream_name):
@@ -47,8 +49,10 @@ def test_clean_stream_and_events_are_those_of_the_cleaner(stream_name):
     for event, marker in zip(events, markers, strict=True):
         assert [marker[key] for key in event._fields[:4]] == list(event[:4])
         assert marker["stamp"] == stamps[event.sample]
-    about = json.loads(run.events.info.desc().child_value("streamclean"))
-    assert Settings(**about["settings"]) == Settings()
+    for client in (run.clean, run.events):
+        about = json.loads(client.info.desc().child_value("streamclean"))
+        assert Settings(**about["settings"]) == run.live.cleaner.settings
+        assert (about["version"], about["profile"]) == (version("streamclean"), None)
 
 
 def test_each_sample_comes_out_before_the_next_goes_in(stream_name):

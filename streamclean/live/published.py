@@ -9,11 +9,10 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 import pylsl
 
-from streamclean.channels.header import Header, channel_nodes
+from streamclean.channels.header import OWN_PREFIX, Header, channel_nodes
 from streamclean.live.choices import Choices
 from streamclean.live.pipeline import Pipeline, output_format
 from streamclean.lsl.bands import BandsLayout
-from streamclean.lsl.discovery import OWN_PREFIX
 from streamclean.lsl.outlet import Outlet, close_outlets
 from streamclean.lsl.quality import QUALITY_RATE, LiveStatus, QualityEncoder, QualityLayout
 from streamclean.online.cleaner import Cleaner

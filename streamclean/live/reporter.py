@@ -230,12 +230,12 @@ class Reporter:
             return
         times = self._history.at(n_samples - 1), self._arrived
         for watch, now, cause in zip(self._rates, times, ("are stamped", "arrive"), strict=False):
-            if rate := watch.wrong_rate(n_samples, now):
+            if rate := watch.wrong_rate(n_samples, now, self.lost_samples):
                 self._rates = []  # One warning is enough.
                 self.notice(
                     f"Samples {cause} at {rate:.4g} Hz, but the declared rate is "
-                    f"{self.pipeline.sfreq:g} Hz. Unless this is a replay at another speed, "
-                    "give the true rate with --sfreq."
+                    f"{self.pipeline.sfreq:g} Hz. Unless packets are being lost, or this is a "
+                    "replay at another speed, give the true rate with --sfreq."
                 )
                 return
 

@@ -52,6 +52,7 @@ class Session:
         self._riders, self._recorder = riders, recorder
         self._wait_for_client = choices.wait_for_client
         self._source: Stream | None = None
+        self._doubt: str | None = None  # the search's, as last announced
         self._heard = 0.0  # when the last samples came
         self._looked = 0.0  # when the last pull ended
         self._was_lost = self._was_usable = self._said_silent = False
@@ -105,13 +106,12 @@ class Session:
                     if self._idle():
                         return
                 self._wait_for_client = False
-                self._search.rest()
+                self._search.watch(stream, 0.0)
                 inlet.open(reporter.pipeline.sfreq)
                 on_connect()
                 self._follow(inlet, reporter)
         except SourceLost:
-            self._search.rest()  # A new look-up, which has not heard of the stream that is gone.
-            self._search.shun(stream)
+            self._search.lose(stream)
             self._lose("closed")
         except InputError as error:
             if not (self.reporter and self._was_lost):
@@ -179,7 +179,9 @@ class Session:
                     inlet.follow_clock()
                     reporter.offset = inlet.offset
                     self._report()
-                    is_silent = not had_samples and now - max(self._heard, opened) > _STALL_SECONDS
+                    silent_for = now - max(self._heard, opened)
+                    self._search.watch(inlet.stream, silent_for)
+                    is_silent = not had_samples and silent_for > _STALL_SECONDS
                     if is_silent and self._is_replaced(inlet.stream, reporter.pipeline):
                         return
                 timeout = max(self._report_due - now, _QUIET_SECONDS)
@@ -247,7 +249,6 @@ class Session:
 
     def _regain(self, stream: Stream, reporter: Reporter, seconds: float) -> None:
         reporter.is_lost = False
-        self._search.rest()
         reporter.announce("source_back", seconds=round(seconds, 3), uid=stream.uid)
         logger.info(f"The source is back after {seconds:.1f} s: {stream}.")
 
@@ -267,6 +268,9 @@ class Session:
     def _report(self) -> None:
         self.inbox.serve()
         if reporter := self.reporter:
+            if (doubt := self._search.doubt) and doubt != self._doubt:
+                reporter.announce("notice", message=doubt)
+            self._doubt = doubt
             for rider in self._riders:
                 rider.tend(reporter)
             self.status = reporter.report()

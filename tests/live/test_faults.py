@@ -77,16 +77,14 @@ def test_a_killed_source_is_reported_as_closed(stream_name):
             process.kill()
 
 
-def test_a_stalled_source_resumes_or_is_replaced(stream_name):
+def test_a_stalled_source_resumes(stream_name):
     amplifier = Amplifier(stream_name, LABELS)
     with cleaning(amplifier) as run:
         amplifier.send(noise(300))
         assert run.events.first("source_lost")["reason"] == "stalled"
-        amplifier.send(noise(100))
+        stamps = amplifier.send(noise(100))
         run.events.first("source_back")
-        successor = Amplifier(stream_name, LABELS)  # The hung one stays up.
-        stamps = successor.send(noise(50))
-        np.testing.assert_array_equal(run.clean.receive(450)[1][400:], stamps)
+        np.testing.assert_array_equal(run.clean.receive(400)[1][300:], stamps)
 
 
 @pytest.mark.parametrize(("order", "sfreq"), [(-1, 250.0), (1, 500.0)])

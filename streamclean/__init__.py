@@ -7,6 +7,8 @@ if TYPE_CHECKING:
     from streamclean.batch.clean import clean_raw
     from streamclean.batch.many_files import clean_files
     from streamclean.errors import InputError
+    from streamclean.feedback.band_power import BandPower, Reading
+    from streamclean.feedback.bands import Bands
     from streamclean.files.profile import read_profile, write_profile
     from streamclean.files.reading import read_recording
     from streamclean.files.settings import read_settings
@@ -28,6 +30,8 @@ if TYPE_CHECKING:
 
 # Names are imported on first use, so that `streamclean --help` loads neither MNE nor Numba.
 _HOMES = {
+    "BandPower": "feedback.band_power",
+    "Bands": "feedback.bands",
     "BeatFinder": "online.outside_ecg",
     "Cleaner": "online.cleaner",
     "Event": "online.results",
@@ -37,6 +41,7 @@ _HOMES = {
     "Output": "online.results",
     "Player": "lsl.player",
     "Profile": "online.profile",
+    "Reading": "feedback.band_power",
     "Settings": "online.settings",
     "Stage": "online.results",
     "Status": "online.results",
@@ -59,6 +64,8 @@ _HOMES = {
 }
 
 __all__ = [
+    "BandPower",
+    "Bands",
     "BeatFinder",
     "Cleaner",
     "Event",
@@ -68,6 +75,7 @@ __all__ = [
     "Output",
     "Player",
     "Profile",
+    "Reading",
     "Settings",
     "Stage",
     "Status",

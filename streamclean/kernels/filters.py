@@ -38,6 +38,13 @@ def notch(sfreq: float, frequency: float, width: float) -> Floats:
     return np.concatenate(signal.iirnotch(frequency, frequency / width, fs=sfreq))[np.newaxis]
 
 
+def alpha_dip(sfreq: float) -> Floats:
+    """One section that weakens 10 Hz to a third, so that strong alpha does not pass for a fault."""
+    section = notch(sfreq, 10.0, 5.0)
+    section[:, :3] += (section[:, 3:] - section[:, :3]) / 3
+    return section
+
+
 @kernel
 def filter_frame(sections: Floats, memory: Floats, frame: Floats) -> None:
     """Advance by one sample, in place. frame: (n_channels,)."""

@@ -9,14 +9,20 @@ _STANDS_OUT = 5.0  # power over that beside it
 _LEAST_BLOCKS, _MEMORY = 3, 0.9
 
 
+def tapered_waves(frequencies: Floats, sfreq: float, length: int) -> Floats:
+    """Cosines, then sines (2 n_frequencies, length), whose products with a block are amplitudes."""
+    phases = 2 * np.pi * np.outer(frequencies, np.arange(length)) / sfreq
+    taper = np.hanning(length)
+    return np.vstack([np.cos(phases), np.sin(phases)]) * taper * 2 / taper.sum()
+
+
 class MainsFinder:
     """Compares the power at 50 and 60 Hz with the power beside them, block by block."""
 
     def __init__(self, sfreq: float, block_length: int) -> None:
         self.candidates = [line for line in (50.0, 60.0) if line < sfreq / 2]
         frequencies = np.add.outer(self.candidates, [0, -_BESIDE, _BESIDE]).ravel()
-        phases = 2 * np.pi * np.outer(frequencies, np.arange(block_length)) / sfreq
-        self._waves = np.vstack([np.cos(phases), np.sin(phases)]) * np.hanning(block_length)
+        self._waves = tapered_waves(frequencies, sfreq, block_length)
         self._powers: Floats | float = 0.0
         self._n_blocks = 0
 

@@ -6,6 +6,7 @@ from streamclean.kernels.guard import NON_FINITE, STUCK, WILD, Damage
 from streamclean.kernels.jit import Floats, kernel
 
 N_NON_FINITE, N_WILD, N_STUCK, ROUGHNESS = range(4)
+_MEDIAN_SIZE = 0.675  # of a standard normal value
 
 
 @kernel
@@ -30,6 +31,17 @@ def lower_median(values: Floats, share: float = 0.5) -> float:
     """The value with `share` of `values` at or below it: never a mean of a good and a bad one."""
     position = int((len(values) - 1) * share)
     return float(np.partition(values, position)[position])
+
+
+def column_medians(values: Floats) -> Floats:
+    """The `lower_median` of each column."""
+    middle = (len(values) - 1) // 2
+    return np.partition(values, middle, axis=0)[middle]
+
+
+def robust_spreads(frames: Floats) -> Floats:
+    """The standard deviation of each zero-mean column, which a brief artifact does not move."""
+    return column_medians(np.abs(frames)) / _MEDIAN_SIZE
 
 
 def correlations(frames: Floats) -> Floats:

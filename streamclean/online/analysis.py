@@ -5,14 +5,14 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from streamclean.kernels.jit import Bools, Floats
+from streamclean.kernels.jit import Floats
 from streamclean.kernels.subtract import Projection, Repair
 from streamclean.online.detect.detectors import Sources
 from streamclean.online.detect.mixtures import Mixtures
 from streamclean.online.finishing import FixedProjection, Repairs
-from streamclean.online.health.bad_sensors import SensorState, SensorWatch, first_state, with_mark
-from streamclean.online.health.muscle import MuscleBaseline, MuscleScore, MuscleUpdate
-from streamclean.online.health.window_scores import SensorChecks
+from streamclean.online.health.bad_sensors import SensorState
+from streamclean.online.health.checkup import Checkup, Findings
+from streamclean.online.health.muscle_score import MuscleScore
 from streamclean.online.history import History, Tick
 from streamclean.online.learn.learner import Group, Solution
 from streamclean.online.learn.projectors import Projectors
@@ -22,7 +22,7 @@ from streamclean.online.results import Event, Stage
 from streamclean.online.roles import Columns
 from streamclean.online.settings import Settings
 
-_MOST_BAD = 0.25  # share of the sensors, for the data to count as usable
+_LONGEST_WARM_UP = 19.5  # s of sound data; someone who does not blink would never finish it
 
 
 class Plan(NamedTuple):
@@ -31,15 +31,12 @@ class Plan(NamedTuple):
     sensors: SensorState
     projections: list[Projection]
     solutions: list[tuple[Group, Solution]]
-    learned: bool  # every artifact that is looked for has been weighed
+    warming_up: bool
     mixtures: dict[str, Floats]
-    muscle: MuscleUpdate | None
+    health: Findings
     repair: Repair | None
     fixed_vectors: Floats
-    watched: Bools  # (n_columns,) the sensors and leads that detectors may use
-    fault: str  # what makes the data unusable for now: one of UNUSABLE_REASONS
     frozen: bool
-    learning_since: int  # the sample of the last reset
 
 
 class Analysis:
@@ -56,24 +53,20 @@ class Analysis:
         profile: Profile | None,
     ) -> None:
         self._info, self._pace, self._sources, self._profile = info, pace, sources, profile
-        self._frozen, self._learning_since = settings.freeze, 0
-        self._marked = columns.marked.copy()
+        self._frozen = settings.freeze
         self._columns, self._settings, self._kinds = columns, settings, list(sources)
         self._history = History(pace, len(columns.names))
-        self._sensors = first_state(columns)
+        self._checkup = Checkup(info, pace, columns, settings, muscle)
         self._projectors = Projectors(pace, columns, settings, self._kinds)
         self._mixtures = Mixtures(info, pace, columns, sources)
         self._fixed = FixedProjection(info, columns, settings)
-        self._muscle = MuscleBaseline(pace, muscle.span, muscle.line_freq) if muscle else None
-        self._watch = None
-        watching = Stage("bad_channels", False, "switched off")
-        if settings.bad_channels:
-            checks = SensorChecks(info, columns, settings)
-            self._watch = SensorWatch(checks, pace, columns, settings)
-            watching = Stage("bad_channels", True, checks.detail)
         self._repairs = Repairs(info, pace, columns, settings) if settings.repair else None
         repairing = self._repairs.stage if self._repairs else Stage("repair", False, "switched off")
-        self.stages = [self._projector_stage(), watching, repairing]
+        self.stages = [self._projector_stage(), self._checkup.stage, repairing]
+
+    @property
+    def _sensors(self) -> SensorState:
+        return self._checkup.sensors
 
     def first_plan(self) -> Plan:
         """The plan that holds until the first tick has been analysed."""
@@ -81,7 +74,7 @@ class Analysis:
             self._projectors.start_from(profile, self._sensors)
             for kind in self._mixtures.weights:
                 self._mixtures.weights[kind] = profile.mixtures[kind] * self._sensors.trusted
-        plan = self._plan(None)
+        plan = self._plan()
         if self._settings.freeze and not plan.solutions:
             self.stages[0] = Stage("projector", False, "frozen on a profile that holds no pattern")
         if plan.repair is not None:  # A sensor marked as bad has no good past to fade from.
@@ -94,24 +87,21 @@ class Analysis:
         for event in tick.events:
             if event.kind == "command" and event.sample:
                 self.obey(event)
-        if self._muscle:
-            self._muscle.add(tick)
-        if self._watch:
-            self._watch.add(tick, self._history, bool(self._muscle and self._muscle.widespread))
-            self._sensors = self._watch.state
+        self._checkup.add(tick, self._history)
         trusted = self._sensors.trusted
         missed = self._mixtures.add(tick, self._history, trusted, self._frozen)
         self._projectors.add(tick, self._history, self._sensors, missed)
-        return self._plan(self._muscle.update(tick, trusted) if self._muscle else None)
+        return self._plan()
 
     def obey(self, command: Event) -> None:
         """Let the next plan follow the operator's `command`."""
         if command.channel is not None:
-            self._mark(command.channel, command.reason == "mark_bad", command.sample)
+            self._checkup.mark(command.channel, command.reason == "mark_bad", command.sample)
             return
         self._frozen = command.reason == "freeze"
         if command.reason == "reset":
-            self._profile, self._learning_since = None, command.sample
+            self._profile = None
+            self._checkup.reset()
             self._projectors = Projectors(self._pace, self._columns, self._settings, self._kinds)
             self._mixtures = Mixtures(self._info, self._pace, self._columns, self._sources)
         self._projectors._frozen = self._frozen
@@ -133,20 +123,7 @@ class Analysis:
         mixtures = {k: self._mixtures.weights.get(k, np.zeros(n)).copy() for k in ARTIFACTS}
         return Profile(tuple(names), tuple(types), covariance, seconds, patterns, mixtures)
 
-    def _mark(self, name: str, is_bad: bool, sample: int) -> None:
-        if name not in self._columns.names:
-            return
-        column = self._columns.names.index(name)
-        self._marked[column] = is_bad
-        if column >= self._columns.n_sensors:
-            return
-        if self._watch:
-            self._watch.mark(column, is_bad, sample)
-            self._sensors = self._watch.state
-        else:
-            self._sensors = with_mark(self._sensors, column, is_bad, sample)
-
-    def _plan(self, muscle: MuscleUpdate | None) -> Plan:
+    def _plan(self) -> Plan:
         repair, sound = None, self._sensors.good
         if self._repairs and self._repairs.stage.active:
             repair, sound = self._repairs.update(self._sensors), sound.copy()
@@ -155,20 +132,17 @@ class Analysis:
         pairs = zip(learners, self._projectors.solutions, strict=True)
         learned = all(learner.weighed.issuperset(self._kinds) for learner in learners)
         has_pattern = any(solution is not None for solution in self._projectors.solutions)
-        n_failed = sum(reason != "marked" for reason in self._sensors.reasons.values())
+        learned = self._checkup.is_ready and (learned or (bool(self._profile) and has_pattern))
         return Plan(
             self._sensors,
             self._projectors.projections,
             [(learner.group, solution) for learner, solution in pairs if solution is not None],
-            learned or (self._profile is not None and has_pattern),
+            not learned and self._checkup.n_teaching < self._pace.ticks(_LONGEST_WARM_UP),
             dict(self._mixtures.weights),
-            muscle,
+            self._checkup.findings(sound),
             repair,
             self._fixed.vectors(sound),
-            np.concatenate([self._sensors.good, ~self._marked[len(sound) :]]),
-            "electrode" if n_failed > _MOST_BAD * len(sound) else "",
             self._frozen,
-            self._learning_since,
         )
 
     def _projector_stage(self) -> Stage:

@@ -16,7 +16,7 @@ from streamclean.online.counts import EventCounts
 from streamclean.online.detect.detectors import Detector, Sources, make_detector
 from streamclean.online.finishing import make_conditioner
 from streamclean.online.health.dropouts import Dropouts
-from streamclean.online.health.muscle import MuscleScore, make_muscle_score
+from streamclean.online.health.muscle_score import MuscleScore, make_muscle_score
 from streamclean.online.health.verdict import Reasons, Verdict
 from streamclean.online.history import Tick
 from streamclean.online.learn.projectors import hum_filters
@@ -27,7 +27,6 @@ from streamclean.online.roles import Columns
 from streamclean.online.settings import Settings
 from streamclean.online.worker import Worker, one_blas_thread
 
-_LONGEST_WARM_UP = 20.0  # s; someone who does not blink would never finish it
 _NO_FRAMES = np.empty((0, 0))
 _REPORTED = attrgetter("reported")
 
@@ -55,8 +54,7 @@ class Chain:
         self.detectors = [part for part in self._parts if isinstance(part, Detector)]
         self._muscle_part = make_muscle_score(pace, columns, settings, info["line_freq"])
         self.muscle = self._muscle_part if isinstance(self._muscle_part, MuscleScore) else None
-        self.counts, self.verdict = EventCounts(pace.sfreq), Verdict()
-        self.warming_up = False
+        self.counts, self.verdict = EventCounts(pace.sfreq), Verdict(pace, columns)
 
         # The worker reads one tick while the next is written.
         shape = (pace.tick, len(columns.names))
@@ -134,7 +132,7 @@ class Chain:
             events.sort(key=_REPORTED)
             self._tick_events += events
             self.counts.add(events)
-        self.verdict.process(events, self.n_samples, reasons)
+        self.verdict.process(frames, damage, events, self.n_samples, reasons)
         self.n_samples += len(frames)
         if stop == self.pace.tick:
             self._end_tick(events)
@@ -167,34 +165,24 @@ class Chain:
         if (plan := self.worker.result()) is not None:
             self._adopt(plan, events)
         levels = self.muscle.levels() if self.muscle else _NO_FRAMES
-        safe, damage = self._filling
+        (safe, damage), sizes = self._filling, self.verdict.sizes()
         values, offsets = self._guard.frame.copy(), self._guard.offsets()
-        tick = Tick(self.n_samples, safe, damage, values, offsets, levels, tick_events)
+        tick = Tick(self.n_samples, safe, damage, values, offsets, levels, tick_events, sizes)
         self.worker.waiting = partial(self.analysis.analyse, tick)
         self._filling, self._spare = self._spare, self._filling
 
     def _adopt(self, plan: Plan, events: list[Event]) -> None:
         before, self.plan = self.plan, plan
-        if self.muscle and plan.muscle:
-            self.muscle.adopt(plan.muscle)
+        if self.muscle and plan.health.muscle:
+            self.muscle.adopt(plan.health.muscle)
         for detector in self.detectors:
-            detector.use_sensors(plan.watched)
+            detector.use_sensors(plan.health.watched)
             mixture = plan.mixtures.get(detector.kind)
             if mixture is not None and not (before and before.mixtures[detector.kind] is mixture):
                 detector.use_mixture(mixture, self._filling[0][-1])
-        overdue = self.n_samples - plan.learning_since >= _LONGEST_WARM_UP * self.pace.sfreq
-        self.warming_up = not (overdue or (plan.learned and (not self.muscle or self.muscle.ready)))
-        self.verdict.stand(plan.fault or "warming_up" * self.warming_up)
-        if before is None:
-            return
-        now, reasons = max(0, self.n_samples - 1), plan.sensors.reasons
-        for column in sorted(reasons.keys() ^ before.sensors.reasons.keys()):
-            name = self._names[column]
-            if column in reasons:
-                onset = plan.sensors.onsets[column]
-                events.append(Event("bad_channel", onset, now, name, reasons[column]))
-            else:
-                events.append(Event("good_channel", now, now, name))
+        self.verdict.adopt(plan.health.fault or "warming_up" * plan.warming_up, plan.health.limits)
+        if before is not None:
+            events += plan.health.changes(before.health, self._names, max(0, self.n_samples - 1))
 
     def _load_kernels(self, n_channels: int, settings: Settings) -> None:
         """Run every kernel on no samples, so that none is loaded or compiled while data wait."""

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from streamclean.errors import InputError
 from streamclean.online.chain import Chain
+from streamclean.online.health.poor_electrodes import unknown_electrodes
 from streamclean.online.learn.learner import as_projections
 from streamclean.online.profile import Profile
 from streamclean.online.results import SENSOR_TYPES, UNUSABLE_REASONS, Event, Output, Stage, Status
@@ -156,7 +157,7 @@ class Cleaner:
     @property
     def bads(self) -> list[str]:
         """The channels that are bad now, those of `info["bads"]` included."""
-        failing = {name for name, (reason, _) in self._bad_sensors().items() if reason != "marked"}
+        failing = {name for name, (reason, _) in self._bad_channels().items() if reason != "marked"}
         bad = {*self.info["bads"], *failing}
         return [name for name in self._columns.roles if name in bad]
 
@@ -175,10 +176,14 @@ class Cleaner:
         ranks = dict.fromkeys(SENSOR_TYPES, 0)
         for group, solution in plan.solutions if plan else []:
             ranks |= dict.fromkeys(group.types, len(solution.kinds))
-        unknown = np.full(self._columns.n_sensors, np.nan)
+        electrodes = plan.health.electrodes if plan else unknown_electrodes(0)
+        warnings: dict[str, tuple[str, ...]] = {}
+        for column, why in sorted(electrodes.warnings):
+            name = self._columns.names[column]
+            warnings[name] = (*warnings.get(name, ()), why)
         return Status(
             usable=not reason,
-            warming_up=chain.warming_up,
+            warming_up=bool(plan and plan.warming_up),
             dropout=chain.dropouts.active,
             muscle_score=chain.muscle.latest if chain.muscle else 0.0,
             muscle_active=bool(chain.muscle and chain.muscle.active),
@@ -188,12 +193,13 @@ class Cleaner:
             n_blinks=counts.totals["blink"],
             ranks=ranks,
             scores=plan.sensors.scores[self._sensor_order] if plan else np.empty(0),
-            bads=self._bad_sensors(),
+            bads=self._bad_channels(),
             reason=reason,
             n_saccades=counts.totals["saccade"],
-            mains=unknown,
-            drift=unknown,
-            noise=unknown,
+            warnings=warnings,
+            mains=electrodes.mains[self._sensor_order],
+            drift=electrodes.drift[self._sensor_order],
+            noise=electrodes.noise[self._sensor_order],
             frozen=bool(plan and plan.frozen),
         )
 
@@ -255,11 +261,10 @@ class Cleaner:
             start = piece.stop
         return events
 
-    def _bad_sensors(self) -> dict[str, tuple[str, int]]:
+    def _bad_channels(self) -> dict[str, tuple[str, int]]:
         if self._chain.plan is None:
             return {}
-        names, sensors = self._columns.names, self._chain.plan.sensors
-        return {names[c]: (reason, sensors.onsets[c]) for c, reason in sensors.reasons.items()}
+        return {self._columns.names[c]: why for c, why in self._chain.plan.health.bads.items()}
 
     def _check_open(self) -> None:
         if self._failure is not None:

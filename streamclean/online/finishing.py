@@ -51,7 +51,7 @@ def make_conditioner(sfreq: float, columns: Columns, settings: Settings) -> Cond
 
 
 class FixedProjection:
-    """The average reference and the projectors of `info`, over the sensors that are sound."""
+    """On the worker: the average reference and the projectors of `info`, over sound sensors."""
 
     def __init__(self, info: mne.Info, columns: Columns, settings: Settings) -> None:
         names = columns.names[: columns.n_sensors]
@@ -77,7 +77,7 @@ class FixedProjection:
 
 
 class Repairs:
-    """Fades bad sensors to their estimates, and back when they recover."""
+    """On the worker: fades bad sensors to their estimates, and back when they recover."""
 
     def __init__(self, info: mne.Info, pace: Pace, columns: Columns, settings: Settings) -> None:
         eeg, meg = columns.picks[columns.span("eeg")], columns.picks[columns.span("mag", "grad")]

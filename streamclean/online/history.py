@@ -29,10 +29,11 @@ class Tick(NamedTuple):
     offsets: Floats  # (n_columns,) the amplifier's
     muscle_levels: Floats  # (n_hops, n_muscle_channels)
     events: list[Event]
+    output_sizes: Floats  # (n_sensors,) root mean squares after cleaning
 
 
 class History:
-    """Rings of decimated frames. All positions in them count decimated samples."""
+    """On the worker: rings of decimated frames. All positions in them count decimated samples."""
 
     def __init__(self, pace: Pace, n_columns: int) -> None:
         self._pace = pace
@@ -48,6 +49,7 @@ class History:
         self.band = RingBuffer(capacity, n_columns)  # 2 to 40 Hz: what projectors learn from
         self._damage = RingBuffer(capacity, n_columns, np.uint8)
         self._spans: dict[str, deque[tuple[float, float]]] = {kind: deque() for kind in _REACH}
+        self._spans["fault"], self._n_faulty = deque(), 0
         filter_frames(self._low_pass, np.empty((0, n_columns)), pace.step)  # loads the kernel
 
     def add(self, tick: Tick) -> None:
@@ -62,6 +64,11 @@ class History:
             while spans and spans[0][1] < self.band.start:
                 spans.popleft()
 
+    def note_fault(self, first: int, last: int, n_columns: int) -> None:
+        """Spoil the first `n_columns` between two frames, counted from the end of the last tick."""
+        self._spans["fault"].append((self.band.stop + first, self.band.stop + last))
+        self._n_faulty = n_columns
+
     def during(self, kind: str, start: int, stop: int) -> Bools:
         """Which frames are within reach of a `blink`, a `heartbeat` or `muscle`."""
         mask = np.zeros(stop - start, bool)
@@ -71,8 +78,13 @@ class History:
         return mask
 
     def spoiled(self, start: int, stop: int, columns: slice, present: Bools) -> Bools:
-        """Which frames have muscle activity, or damage in those `columns` that are `present`."""
+        """Which frames nothing may be learned from, in those `columns` that are `present`.
+
+        They have damage, muscle activity, or a fault that all electrodes share.
+        """
         damaged = np.any(self._damage.read(start, stop)[:, columns] * present, axis=1)
+        if self._spans["fault"] and (columns.start or 0) < self._n_faulty:
+            damaged |= self.during("fault", start, stop)
         return damaged | self.during("muscle", start, stop)
 
     def dropped(self, n_times: int) -> Bools:

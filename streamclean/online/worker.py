@@ -63,7 +63,7 @@ def one_blas_thread() -> AbstractContextManager[None]:
 
 
 class Worker(Generic[Result]):
-    """Holds one job. It starts when told to, and at the latest when its result is wanted."""
+    """On the data path: holds one job, which starts when told to or when its result is wanted."""
 
     def __init__(self) -> None:
         self._executor = ThreadPoolExecutor(1, "streamclean-worker")

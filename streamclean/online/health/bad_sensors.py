@@ -8,6 +8,7 @@ import numpy as np
 from streamclean.kernels.guard import DROPOUT
 from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.window_statistics import tally
+from streamclean.online.health.contact import Contact
 from streamclean.online.health.window_scores import CHECKS, SensorChecks, Window
 from streamclean.online.history import History, Tick
 from streamclean.online.pace import Pace
@@ -64,6 +65,7 @@ class SensorWatch:
         self.state = first_state(columns)
         self._checks, self._pace, self._count = checks, pace, settings.bad_count
         self._n = n = columns.n_sensors
+        self._n_eeg = columns.span("eeg").stop
         self._marked = columns.marked[:n].copy()
         self._vouched = np.zeros(n, bool)  # the operator has overruled the comparisons
         self._window_ticks = pace.ticks(settings.bad_window)
@@ -74,11 +76,14 @@ class SensorWatch:
         self._begin_window()
         tally(np.empty((0, n)), np.empty((0, n), np.uint8), self._totals)  # loads the kernel
 
-    def add(self, tick: Tick, history: History, muscle: bool) -> None:
+    def add(self, tick: Tick, history: History, muscle: bool, contact: Contact | None) -> None:
         """Take in the next tick, and update `state` if it ends a window."""
         tally(tick.safe, tick.damage, self._totals)
         self._n_live += int(np.count_nonzero(tick.damage[:, 0] != DROPOUT))
         self._muscle |= muscle
+        if contact:
+            self._contact = np.minimum(self._contact, contact.scores)  # so it fails throughout
+            self._shared_fault |= contact.is_doubtful
         length = self._window_ticks * self._pace.tick
         if tick.stop % length:
             return
@@ -86,7 +91,8 @@ class SensorWatch:
             n_times, n = length // self._pace.step, self._n
             wide, band = (ring.latest(n_times)[:, :n] for ring in (history.wide, history.band))
             values = tick.last_values[:n]
-            window = Window(self._totals, self._n_live, tick.safe, wide, band, values, self._muscle)
+            others = self._muscle, self._contact, self._shared_fault
+            window = Window(self._totals, self._n_live, tick.safe, wide, band, values, *others)
             self._offsets.append(np.nan_to_num(tick.offsets[:n]))
             self._judge(self._checks.scores(window, self.state.good), tick.stop - length)
         self._begin_window()
@@ -101,6 +107,7 @@ class SensorWatch:
 
     def _begin_window(self) -> None:
         self._totals, self._n_live, self._muscle = np.zeros((4, self._n)), 0, False
+        self._contact, self._shared_fault = np.full((2, self._n_eeg), np.inf), False
 
     def _judge(self, checks: Floats, start: int) -> None:
         before = self.state

@@ -7,7 +7,7 @@ _SHORTEST = 0.05  # s; of a dropout, and of the signal that ends one
 
 
 class Dropouts:
-    """Follows whether the whole recording is out."""
+    """On the data path: follows whether the whole recording is out."""
 
     def __init__(self, sfreq: float) -> None:
         self._shortest = max(2, round(_SHORTEST * sfreq))

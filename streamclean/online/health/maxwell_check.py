@@ -30,7 +30,7 @@ def has_geometry(info: mne.Info, picks: ArrayLike, settings: Settings | None = N
 
 
 class MaxwellCheck:
-    """Scores windows of the MEG sensors `picks`. It keeps no state, so any thread may call it."""
+    """On the worker: scores windows of the MEG sensors `picks`. It keeps no state."""
 
     def __init__(self, info: mne.Info, picks: ArrayLike, settings: Settings) -> None:
         basis = sensor_basis(info, np.asarray(picks), settings)

@@ -37,10 +37,12 @@ class Window(NamedTuple):
     band: Floats
     last_values: Floats
     muscle: bool  # muscle activity on most sensors
+    contact: Floats  # (2, n_eeg) the scores for railed and noisy that `Contact` gives
+    shared_fault: bool  # of all electrodes, so that comparing them tells nothing
 
 
 class SensorChecks:
-    """Looks for damage in each sensor, then compares it with the others of its type."""
+    """On the worker: looks for damage in each sensor, then compares it with those of its type."""
 
     def __init__(self, info: mne.Info, columns: Columns, settings: Settings) -> None:
         self._spans, self._limit = columns.sensor_spans, settings.bad_limit
@@ -60,7 +62,7 @@ class SensorChecks:
             if ch_type != "eeg" and self._maxwell:
                 parts.append(f"MEG: {self._maxwell.detail}")
             elif span.stop - span.start < FEWEST_TO_COMPARE:
-                parts.append(f"{ch_type}: flat, railed and non-finite only (too few to compare)")
+                parts.append(f"{ch_type}: each sensor by itself (too few to compare)")
             else:
                 parts.append(f"{ch_type}: each sensor against the others")
         return "; ".join(dict.fromkeys(parts))
@@ -79,6 +81,12 @@ class SensorChecks:
             alive = working[span]
             usual = lower_median(amplitudes[span][alive]) if alive.any() else 0.0
             flat[span], railed[span] = _stuck_scores(stuck[span], window.last_values[span], usual)
+            if ch_type == "eeg" and window.shared_fault:
+                noisy[span] = np.nan
+                continue
+            if ch_type == "eeg":
+                railed[span], noisy[span] = np.maximum([railed[span], noisy[span]], window.contact)
+                alive = alive & (window.contact.max(axis=0) < 1)
             if len(alive) < FEWEST_TO_COMPARE or alive.sum() < 2:
                 continue
             quiet = _QUIETEST * lower_median(amplitudes[span][alive], 0.25)

@@ -1,0 +1,111 @@
+"""Whether what the electrodes show can be EEG at all.
+
+Comparing sensors with one another cannot find a fault that they share, nor any fault among fewer
+than four. These checks go by volts, and by each electrode's own past.
+"""
+
+import numpy as np
+
+from streamclean.kernels.filters import alpha_dip, filter_frames, make_filter
+from streamclean.kernels.guard import SOUND, high_pass_decay
+from streamclean.kernels.jit import Bools, Floats
+from streamclean.kernels.window_statistics import lower_median, robust_spreads
+from streamclean.online.history import History, Tick
+from streamclean.online.pace import Pace
+
+# Levels are robust standard deviations at 2-40 Hz, in V. EEG has 2 to 30 µV, and 50 among blinks.
+SILENT = 1.2e-6  # an amplifier's own noise is below this
+_LOUD, _TIMES_USUAL = (35e-6, 75e-6), 5.0  # the range of the limit; the limit within it
+_USUAL_STEP, _USUAL_STEP_WHILE_LOUD = 0.03, 0.002  # per tick, in the logarithm
+_FAST_FROM = 20.0  # Hz
+# One electrode is noisy beyond both of these. Blinks reach only the first, a frown only the second.
+_MOST_LEVEL, _MOST_FAST = 90e-6, 25e-6
+_LEAST_SWING, _MOST_AT_RAILS = 500e-6, 0.15  # V between the rails; share of a tick spent on them
+# What is each electrode's own, over what all share. Two or three may lie close together.
+_SAME_SIGNAL, _SAME_AMONG_FEW, _MOSTLY_SAME = 0.12, 0.03, 0.5
+_SHARED = 0.75  # a fault of more than this share of the electrodes is a fault of all
+_CONFIRMING = 2  # ticks; one blink or one movement does not last as long
+
+
+class Contact:
+    """On the worker: judges the first `n` columns, the EEG, tick by tick."""
+
+    def __init__(self, pace: Pace, n: int) -> None:
+        self._pace, self._n = pace, n
+        self._dip = make_filter(n, alpha_dip(pace.slow_rate))
+        self._is_fast = np.fft.rfftfreq(pace.slow_tick, 1 / pace.slow_rate) >= _FAST_FROM
+        self._usual = np.full(n, np.nan)
+        self._n_doubtful = 0  # ticks in a row
+        self.levels, self.noise = np.full(n, np.nan), np.full(n, np.nan)  # V; the latter is fast
+        self.plausible = np.ones(n, bool)
+        self.scores = np.zeros((2, n))  # for `railed` and `noisy`; 1 or more fails
+        self.fault = ""  # of all electrodes: one of UNUSABLE_REASONS
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether the last tick showed a fault of all electrodes, confirmed or not."""
+        return self._n_doubtful > 0
+
+    def add(self, tick: Tick, history: History, in_use: Bools, is_tense: bool) -> None:
+        """Take in the next tick. `is_tense` says that the muscle alarm is on."""
+        n, n_times = self._n, self._pace.slow_tick
+        frames = filter_frames(self._dip, history.band.latest(n_times)[:, :n].copy(), 1)
+        powers = 2 * np.abs(np.fft.rfft(frames, axis=0) / n_times) ** 2
+        fast, total = powers[self._is_fast].sum(axis=0), powers.sum(axis=0)
+        self.levels, self.noise = robust_spreads(frames), np.sqrt(fast)
+        noisy = np.minimum(self.noise / _MOST_FAST, self.levels / _MOST_LEVEL)
+        self.scores = np.array([self._time_at_rails(tick) / _MOST_AT_RAILS, noisy])
+
+        clipped, silent = self.scores[0] >= 1, self.levels < SILENT
+        loud = self.levels > np.fmin(np.maximum(_TIMES_USUAL * self._usual, _LOUD[0]), _LOUD[1])
+        damaged = np.count_nonzero(tick.damage[:, :n] != SOUND, axis=0) > len(tick.damage) / 2
+        self.plausible = ~(clipped | silent | loud | damaged)
+        self._follow_usual(loud, self.plausible | (loud & ~clipped & ~damaged))
+
+        own_share = _own_over_shared(frames[:, in_use & ~damaged])
+        fault = ""
+        if np.count_nonzero(self.plausible & in_use) >= (1 - _SHARED) * max(in_use.sum(), 1):
+            if own_share < (_SAME_SIGNAL if in_use.sum() >= 4 else _SAME_AMONG_FEW):
+                fault = "reference"
+        elif _most(clipped, in_use):
+            fault = "clipped"
+        elif _most(silent & ~damaged, in_use):
+            fault = "no_signal"
+        elif is_tense and _most(fast > total / 2, in_use):
+            fault = "muscle"
+        else:
+            fault = "reference" if own_share < _MOSTLY_SAME else "no_contact"
+        self._n_doubtful = self._n_doubtful + 1 if fault else 0
+        self.fault = fault if self._n_doubtful >= _CONFIRMING else ""
+        if self.fault:  # It began before it was certain, and the filters ring after it.
+            history.note_fault(-(_CONFIRMING + 1) * n_times, n_times, n)
+
+    def _follow_usual(self, loud: Bools, counted: Bools) -> None:
+        """Each usual level steps towards the latest, and so settles on their median."""
+        steps = np.where(loud, _USUAL_STEP_WHILE_LOUD, _USUAL_STEP) * counted
+        self._usual *= np.exp(steps * np.sign(self.levels - self._usual))
+        self._usual = np.where(np.isnan(self._usual) & self.plausible, self.levels, self._usual)
+
+    def _time_at_rails(self, tick: Tick) -> Floats:
+        """The share of each electrode's samples that tie for its highest or its lowest value."""
+        safe, shares = tick.safe[:, : self._n], np.zeros(self._n)
+        wide = safe.max(axis=0) - safe.min(axis=0) > _LEAST_SWING
+        if wide.any():
+            safe, sound = safe[:, wide], tick.damage[:, : self._n][:, wide] == SOUND
+            leaked = (1 - high_pass_decay(self._pace.sfreq)) * (np.cumsum(safe, axis=0) - safe)
+            values = safe + leaked  # as they came in, but for the offset
+            margins = np.minimum(values.max(axis=0) - values, values - values.min(axis=0))
+            shares[wide] = np.mean(sound & (margins < 1e-9 * _LEAST_SWING), axis=0)
+        return shares
+
+
+def _most(mask: Bools, among: Bools) -> bool:
+    return bool(np.count_nonzero(mask & among) > among.sum() / 2)
+
+
+def _own_over_shared(frames: Floats) -> float:
+    """The typical electrode's departure from the mean of all, over the size of that mean."""
+    if frames.shape[1] < 2:
+        return np.inf
+    shared = frames.mean(axis=1, keepdims=True)
+    return lower_median(robust_spreads(frames - shared)) / (robust_spreads(shared)[0] + 1e-100)

@@ -6,10 +6,12 @@ import mne
 import numpy as np
 
 from streamclean.kernels.jit import Floats
+from streamclean.kernels.maxwell_filter import MaxwellOperator
 from streamclean.kernels.subtract import Projection, Repair
 from streamclean.online.detect.detectors import Sources
 from streamclean.online.detect.mixtures import Mixtures
 from streamclean.online.finishing import FixedProjection, Repairs
+from streamclean.online.geometry.maxwell_filter import MaxwellOperators
 from streamclean.online.health.bad_sensors import SensorState
 from streamclean.online.health.checkup import Checkup, Findings
 from streamclean.online.health.muscle_score import MuscleScore
@@ -35,6 +37,7 @@ class Plan(NamedTuple):
     mixtures: dict[str, Floats]
     health: Findings
     repair: Repair | None
+    sss: MaxwellOperator | None
     fixed_vectors: Floats
     frozen: bool
 
@@ -52,6 +55,7 @@ class Analysis:
         muscle: MuscleScore | None,
         profile: Profile | None,
     ) -> None:
+        self.sss = MaxwellOperators(info, pace, columns, settings) if settings.sss else None
         self._info, self._pace, self._sources, self._profile = info, pace, sources, profile
         self._frozen = settings.freeze
         self._columns, self._settings, self._kinds = columns, settings, list(sources)
@@ -74,6 +78,8 @@ class Analysis:
             self._projectors.start_from(profile, self._sensors)
             for kind in self._mixtures.weights:
                 self._mixtures.weights[kind] = profile.mixtures[kind] * self._sensors.trusted
+        if self.sss:
+            self.sss.update(self._sensors.trusted)  # so that the plan has nothing to fade from
         plan = self._plan()
         if self._settings.freeze and not plan.solutions:
             self.stages[0] = Stage("projector", False, "frozen on a profile that holds no pattern")
@@ -141,6 +147,7 @@ class Analysis:
             dict(self._mixtures.weights),
             self._checkup.findings(sound),
             repair,
+            self.sss.update(self._sensors.trusted) if self.sss else None,
             self._fixed.vectors(sound),
             self._frozen,
         )

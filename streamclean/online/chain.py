@@ -10,6 +10,7 @@ from streamclean.kernels.conditioning import condition_frames
 from streamclean.kernels.filters import make_filter
 from streamclean.kernels.guard import Damage, guard_frames, make_guard
 from streamclean.kernels.jit import Bools, Floats
+from streamclean.kernels.maxwell_filter import maxwell_frames
 from streamclean.kernels.subtract import Projection, Repair, repair_frames, subtract_artifacts
 from streamclean.online.analysis import Analysis, Plan
 from streamclean.online.counts import EventCounts
@@ -66,7 +67,7 @@ class Chain:
 
         self.analysis: Analysis | None = None
         self.plan: Plan | None = None
-        if columns.n_sensors:
+        if columns.n_sensors or settings.sss:  # which is refused there if it has no sensors
             sources = {detector.kind: detector.sources for detector in self.detectors}
             if outside_ecg is not None:
                 sources = {"heartbeat": Sources([], None)} | sources
@@ -75,6 +76,8 @@ class Chain:
                     info, pace, columns, settings, sources, self.muscle, profile
                 )
                 self._adopt(self.analysis.first_plan(), [])
+                if self.analysis.sss:
+                    self._sss = self.analysis.sss.first_state()
         self._load_kernels(info["nchan"], settings)
         self.worker: Worker[Plan] = Worker()
 
@@ -91,6 +94,8 @@ class Chain:
         if projector.active and self.plan and self.plan.frozen:
             projector = projector._replace(detail=f"{projector.detail}, frozen")
         stages = [heartbeats, blinks, projector, muscle, bad_channels, repair]
+        if self.analysis and self.analysis.sss:
+            stages.append(self.analysis.sss.stage)
         if self.pace.sfreq < LOWEST_SFREQ:
             detail = f"the sampling rate is below {LOWEST_SFREQ:g} Hz"
             return [Stage(stage.name, False, detail) for stage in stages]
@@ -155,6 +160,9 @@ class Chain:
         if plan.repair is not None:
             damage = damage.copy()
             repair_frames(plan.repair, cleaned, elapsed, out, damage)
+        if plan.sss is not None:
+            damage = damage.copy()
+            maxwell_frames(self._sss, plan.sss, elapsed, out, damage)
         if self._conditioner is not None:
             condition_frames(self._conditioner, plan.fixed_vectors, damage, out)
 

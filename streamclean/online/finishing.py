@@ -9,6 +9,7 @@ from streamclean.kernels.conditioning import Conditioner
 from streamclean.kernels.filters import butterworth, make_filter, notch
 from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.subtract import Repair
+from streamclean.online.geometry.maxwell_filter import projs_after_sss
 from streamclean.online.geometry.meg import projector_vectors
 from streamclean.online.geometry.repair import Repairer
 from streamclean.online.health.bad_sensors import SensorState
@@ -59,7 +60,8 @@ class FixedProjection:
         if settings.average_reference:
             rows.append([float(columns.roles[name] == "eeg") for name in names])
         if settings.apply_projs:
-            rows += projector_vectors(info["projs"], names).T.tolist()
+            projs = projs_after_sss(info) if settings.sss else info["projs"]
+            rows += projector_vectors(projs, names).T.tolist()
         self._rows = np.array(rows, float).reshape(len(rows), len(names))
         self._sound = np.zeros(0, bool)
         self._vectors = self._rows

@@ -84,7 +84,7 @@ def _no_values() -> NDArray[np.float64]:
 class Stage(NamedTuple):
     """Whether one part of the chain runs, and on what or why not."""
 
-    name: str  # heartbeats, blinks, projector, muscle, bad_channels or repair
+    name: str  # heartbeats, blinks, projector, muscle, bad_channels, repair; others only when on
     active: bool
     detail: str
 

@@ -1,0 +1,1 @@
+"""Compiling the kernels quickly, and keeping the result."""

@@ -1,7 +1,7 @@
 """The `streamclean` command: finds the subcommand and turns bad input into one clear line."""
 
-import os
-import tempfile
+import io
+import sys
 from importlib import import_module
 from typing import Any
 
@@ -22,19 +22,21 @@ class _Commands(click.Group):
             return None
         return import_module(f"streamclean.cli.{cmd_name}").command
 
+    def main(self, *args: Any, **options: Any) -> Any:
+        # On Windows, output to a file or pipe is in a code page that lacks most letters.
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")
+        return super().main(*args, **options)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
-        except InputError as error:
+        except (InputError, ImportError) as error:  # The second: a library is gone, or has changed.
             raise click.ClickException(printable(error)) from error
 
 
 @click.group("streamclean", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="streamclean")
-@click.pass_context
-def main(ctx: click.Context) -> None:
+def main() -> None:
     """Clean EEG and MEG as it is recorded."""
-    # MNE's own Numba functions fail if there is nowhere to cache them, as in a locked container.
-    places = os.path.dirname(__file__), os.path.expanduser("~")
-    if "NUMBA_CACHE_DIR" not in os.environ and not any(os.access(p, os.W_OK) for p in places):
-        os.environ["NUMBA_CACHE_DIR"] = ctx.with_resource(tempfile.TemporaryDirectory())

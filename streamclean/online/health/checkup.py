@@ -21,7 +21,8 @@ from streamclean.online.roles import Columns
 from streamclean.online.settings import Settings
 
 _PROVEN = 4.0  # s of sound signal in a row, after which an input is known to be plugged in
-_STEADY = 1.5  # s
+_STEADY, _LATELY = 1.5, 10.0  # s
+_ON_THE_HEAD = 0.4  # share of that time with a plausible signal; an open input has next to none
 _FEW_SENSORS = 24  # up to this many, each of them matters
 _MOST_LOST = 0.25  # share of a larger array
 _MOST_DROPPED = 0.25  # share of a tick; with more it is not judged
@@ -92,6 +93,7 @@ class Checkup:
         self._proven = np.zeros(self._n, bool)
         self._plausible = np.ones(self._n, bool)
         self._n_plausible = np.zeros(self._n, int)  # ticks in a row; MEG has none
+        self._plausible_share = np.zeros(self._n)  # of the last seconds
         self.n_teaching = 0  # ticks that held neither a dropout nor a fault of all electrodes
 
     @property
@@ -109,6 +111,8 @@ class Checkup:
             contact.add(tick, history, self._in_use()[eeg], is_tense)
             self._plausible[eeg] = contact.plausible
             self._n_plausible[eeg] = (self._n_plausible[eeg] + 1) * contact.plausible
+            shares = self._plausible_share[eeg]
+            shares += (contact.plausible - shares) / self._pace.ticks(_LATELY)
         is_doubtful = bool(contact and contact.is_doubtful)
         if self._muscle:
             self._muscle.add(tick, is_doubtful and self._muscle_span == self._columns.span("eeg"))
@@ -154,9 +158,10 @@ class Checkup:
         watched = np.concatenate([sensors.good, ~self._marked[self._n :]])
         if self._contact and self._contact.fault not in ("", "muscle"):
             watched[: self._n_eeg] = False
-        judged = sensors.good & (self._proven | self._plausible)
+        on_the_head = (self._plausible_share > _ON_THE_HEAD) | self._is_steady()
+        judged = sensors.good & (self._proven | self._plausible | on_the_head)
         if sensors.reasons and self._is_small():  # Blinks pass whole through a bad electrode.
-            judged |= ~whole & ~self._marked[: self._n] & self._is_steady()
+            judged |= ~whole & ~self._marked[: self._n] & on_the_head
         return Findings(
             self._shared_fault() or "electrode" * self._lacks_sensors(whole),
             np.where(judged, self._limits.values, np.inf),

@@ -9,7 +9,7 @@ from streamclean.online.roles import Columns
 
 # The least and the greatest limit. Below the first, a quiet person's own slow waves would count;
 # above the second nothing is brain, however restless the recording has been.
-_RANGES = {"eeg": (80e-6, 300e-6), "mag": (2e-12, 1.0), "grad": (5e-11, 1.0)}  # V, T, T/m
+_RANGES = {"eeg": (80e-6, 200e-6), "mag": (2e-12, 1.0), "grad": (5e-11, 1.0)}  # V, T, T/m
 _TIMES_USUAL = 7.0
 _USUAL_SHARE = 0.2  # of the ticks are smaller than the usual one; artifacts may fill the others
 _SPAN, _FEWEST = 60.0, 4  # s that are remembered; ticks

@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from streamclean.compiling.folders import give_numba_a_folder
+
 if TYPE_CHECKING:
     from streamclean.batch.clean import clean_raw
     from streamclean.batch.many_files import clean_files
@@ -27,6 +29,8 @@ if TYPE_CHECKING:
     from streamclean.online.settings import Settings
     from streamclean.simulation.add_artifacts import add_ecg, add_eog
     from streamclean.simulation.recording import simulate
+
+give_numba_a_folder()  # Before MNE is imported.
 
 # Names are imported on first use, so that `streamclean --help` loads neither MNE nor Numba.
 _HOMES = {

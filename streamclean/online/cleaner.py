@@ -9,6 +9,7 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from streamclean.compiling.together import compiled_together
 from streamclean.errors import InputError
 from streamclean.online.chain import Chain
 from streamclean.online.health.poor_electrodes import unknown_electrodes
@@ -54,7 +55,8 @@ class Cleaner:
             raise InputError("freeze is on, but there is no profile to keep; give one as well.")
         if outside_ecg is not None and not settings.heartbeats:
             raise InputError("An ECG stream is named, but heartbeats is off; drop one of the two.")
-        self._chain = Chain(self.info, columns, settings, profile, outside_ecg)
+        with compiled_together():
+            self._chain = Chain(self.info, columns, settings, profile, outside_ecg)
         self.outside_ecg, self._last_beat = outside_ecg, -1
         self._commands: list[Event] = []
         self._n_channels = len(columns.roles)

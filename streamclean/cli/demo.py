@@ -1,5 +1,6 @@
 """`streamclean demo`."""
 
+import os
 import time
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
@@ -11,17 +12,20 @@ from streamclean.cli.monitor_child import monitor_child
 from streamclean.cli.options import ProfileFiles
 from streamclean.cli.terminal import REFRESH_SECONDS, Terminal, live_terminal
 from streamclean.errors import InputError
-from streamclean.lsl.config import LOOPBACK, use_loopback
+from streamclean.feedback.bands import Bands
+from streamclean.lsl.config import configure
 
 if TYPE_CHECKING:
     import mne
 
+    from streamclean.cli.demo_feedback import AlphaBar
     from streamclean.live.live_cleaner import LiveCleaner
     from streamclean.lsl.inlet import Inlet
     from streamclean.lsl.player import Player
     from streamclean.simulation.reduction import Reduction
 
 _FAILING_SENSOR = "MEG 1312"
+_TRAINED = {"eeg": ("Oz", "Fz"), "meg": ("MEG 2111", "MEG 0621")}  # back and front of the head
 _LONGEST_MEG = 300  # s; the recording and its truth are held in memory
 
 
@@ -41,8 +45,9 @@ def command(
     if meg and duration > _LONGEST_MEG:
         raise InputError(f"--duration is {duration:g}; with --meg, expected up to {_LONGEST_MEG}.")
     with live_terminal() as terminal, ExitStack() as stack:
-        use_loopback()
+        configure(local=True)
         terminal.say(f"Simulating {duration:g} s of {'MEG' if meg else 'EEG'}...")
+        from streamclean.cli.demo_feedback import AlphaBar
         from streamclean.live.live_cleaner import LiveCleaner
         from streamclean.lsl.discovery import Wanted, find_output
         from streamclean.lsl.inlet import Inlet
@@ -55,7 +60,8 @@ def command(
         raw = simulate(**recipe)
         reduction = Reduction(raw, simulate(**recipe, blinks=0, heartbeats=0))
         player = Player(raw, name, speed=speed, wait_for_client=False)
-        live = stack.enter_context(LiveCleaner(name))
+        bands = Bands("alpha,theta,beta,theta/beta", _TRAINED[recipe["kind"]])
+        live = stack.enter_context(LiveCleaner(name, bands=bands))
         while not live.wait_until_connected(REFRESH_SECONDS):
             terminal.show("starting")
             if terminal.interrupted:
@@ -64,18 +70,21 @@ def command(
         stack.enter_context(monitor_child(name, live.run_id, obey, port, not no_browser))
         client = stack.enter_context(Inlet(find_output(Wanted(f"{name}-clean"))))
         client.open()
+        bar = AlphaBar(stack.enter_context(Inlet(find_output(Wanted(f"{name}-bands")))))
         terminal.drain()
-        terminal.say(f"Your own LSL clients find these streams with LSLAPICFG={LOOPBACK}")
+        config = os.environ["LSLAPICFG"]
+        terminal.say(f"Your own LSL clients find these streams with LSLAPICFG={config}")
         with player:
-            warm_up = _listen(client, player, live, reduction, terminal)
+            warm_up = _listen(client, bar, player, live, reduction, terminal)
             live.stop()
         terminal.drain()
-        for line in _findings(raw, live, reduction, warm_up):
+        for line in _findings(raw, live, reduction, warm_up) + bar.findings():
             terminal.say(line)
 
 
 def _listen(
     client: "Inlet",
+    bar: "AlphaBar",
     player: "Player",
     live: "LiveCleaner",
     reduction: "Reduction",
@@ -93,14 +102,14 @@ def _listen(
             warm_up = reduction.n_samples
             reduction.restart()
         try:
-            frames, _ = client.pull(0.0)
+            frames, feedback = client.pull(0.0)[0], bar.draw()
         except SourceLost:
             break
         if len(frames):
             reduction.add(frames.T)
         elif player.wait(0) and status.state == "source lost":
             break
-        terminal.show_status(status)
+        terminal.show_status(status, feedback)
     return warm_up
 
 

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 import click
 
 from streamclean.cli.stopping import stop_requests
+from streamclean.compiling.progress import compiled_share
 from streamclean.errors import printable
 
 if TYPE_CHECKING:
@@ -43,6 +44,8 @@ class Terminal:
     def show(self, state: str, details: str = "") -> None:
         """Print the waiting messages, and bring the status line up to date."""
         self.drain()
+        if (share := compiled_share()) is not None:
+            state, details = "compiling, on the first start only", f"{share:.0%}"
         line = printable(f"{state} | {details}" if details else state)
         if self._is_live:
             line = line[: shutil.get_terminal_size().columns - 1]

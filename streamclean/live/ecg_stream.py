@@ -2,15 +2,17 @@
 
 import logging
 import math
-import time
 from typing import TYPE_CHECKING
+
+import pylsl
 
 from streamclean.channels.header import Header
 from streamclean.channels.types import named_type
 from streamclean.errors import printable
+from streamclean.live.namesakes import Namesakes
 from streamclean.live.reporter import Reporter
 from streamclean.live.side_streams import POLL_SECONDS, SideStreams
-from streamclean.lsl.discovery import SETTLE_SECONDS, Stream
+from streamclean.lsl.discovery import FORGET_SECONDS, SETTLE_SECONDS, Stream
 from streamclean.lsl.inlet import Inlet
 from streamclean.online.strap import StrapBeats
 
@@ -34,30 +36,41 @@ class EcgStream(SideStreams[None]):
         self._heard = -math.inf  # when it last sent samples
         self._is_lost = False
         self._seen: dict[str, float] = {}  # uid: when it first answered
-        self._strangers: set[str] = set()  # their uids, and source ids other than ours
+        self._namesakes = Namesakes()
         self._n_astray = 0
 
     def _choose(self, named: list[Stream]) -> list[Stream]:
-        now, ours = time.monotonic(), self._ours
-        # A strap's motion and pulse streams may have the same name.
-        fitting = [stream for stream in named if named_type(stream.type) == "ecg"]
-        fitting = fitting or [s for s in named if not ours or s.type == ours.type]
-        others = [stream for stream in fitting if not ours or stream.uid != ours.uid]
-        for stream in others:
-            if self._seen.setdefault(stream.uid, now) < self._heard and ours:
-                self._strangers |= {stream.uid, stream.source_id} - {ours.source_id, ""}
-        is_silent = now > self._heard + _SILENT_SECONDS
-        if ours and (is_silent or ours.uid not in self._readers):
-            self._lose()
-        if is_silent or not self._readers:
-            others = [s for s in others if self._strangers.isdisjoint({s.uid, s.source_id})]
-            if len(others) > 1:
-                self._notice(f"{len(others)} streams are named {self.name!r}; stop all but one.")
-            elif others and now > self._seen[others[0].uid] + SETTLE_SECONDS:
-                self._ours = others[0]
-                if ours:  # Look-ups go on listing it, and it would come back as a successor.
-                    self._strangers.add(ours.uid)
+        now, ours = pylsl.local_clock(), self._ours
+        if ours is None:  # A strap's motion and pulse streams may have the same name.
+            fitting = [stream for stream in named if named_type(stream.type) == "ecg"] or named
+            candidates = fitting
+        else:
+            fitting = [stream for stream in named if stream.type == ours.type]
+            candidates = self._successors(ours, fitting, now)
+        for stream in candidates:
+            self._seen.setdefault(stream.uid, now)
+        if len(candidates) > 1:
+            self._notice(f"{len(candidates)} streams are named {self.name!r}; stop all but one.")
+        elif candidates:
+            # A namesake that has just started again is still listed under its old uid.
+            rivals = self._namesakes.rivals(candidates[0], ours) if ours else []
+            patience = FORGET_SECONDS if rivals else SETTLE_SECONDS
+            if now > self._seen[candidates[0].uid] + patience and {*rivals} <= {*fitting}:
+                self._ours = candidates[0]
         return [stream for stream in fitting if stream == self._ours]
+
+    def _successors(self, ours: Stream, fitting: list[Stream], now: float) -> list[Stream]:
+        """None while `ours` is still there, even if it is silent."""
+        is_read = ours.uid in self._readers
+        if not is_read or now > self._heard + _SILENT_SECONDS:
+            self._lose()
+        is_there = is_read and ours in fitting
+        alive = max(self._heard - POLL_SECONDS, now - FORGET_SECONDS if is_there else -math.inf)
+        self._namesakes.note_alive(ours, alive)
+        newcomers = self._namesakes.sort(fitting)
+        if is_there or now < self._heard + POLL_SECONDS:
+            return []
+        return [s for s in newcomers if not self._namesakes.has_strangers_id(s, ours)]
 
     def _read(self, inlet: Inlet, header: Header) -> None:
         strap = StrapBeats(header)
@@ -76,7 +89,7 @@ class EcgStream(SideStreams[None]):
             self._found.extend((beat + inlet.offset, None) for beat in strap.feed(frames, stamps))
 
     def _hear(self) -> None:
-        self._heard = time.monotonic()
+        self._heard = pylsl.local_clock()
         if self._is_lost:
             self._is_lost = False
             self._tell("ecg_back", logging.INFO, "is back.")

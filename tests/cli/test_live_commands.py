@@ -1,11 +1,14 @@
 """`replay`, `run`, `list` and `demo`, as users start them."""
 
+import json
 import re
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from urllib.request import ProxyHandler, build_opener
+from types import SimpleNamespace
+from urllib.request import ProxyHandler, Request, build_opener
 
 import mne
 import numpy as np
@@ -13,9 +16,22 @@ import psutil
 import pytest
 from click.testing import CliRunner
 
-from streamclean import Settings, clean_raw, read_profile, read_recording
+from streamclean import Cleaner, Settings, clean_raw, read_profile, read_recording
 from streamclean.cli.main import main
-from tests.support.lsl import PATIENCE, Amplifier, Client, microvolts, participant, until
+from tests.support.lsl import (
+    PATIENCE,
+    Amplifier,
+    Client,
+    Cues,
+    EventClient,
+    QualityClient,
+    headset,
+    microvolts,
+    participant,
+    read_xdf,
+    send_and_await,
+    until,
+)
 
 needs_signals = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 
@@ -33,6 +49,17 @@ def started(*arguments):
 
 def invoke(*arguments):
     return CliRunner().invoke(main, list(map(str, arguments)))
+
+
+def command(link, name, text=""):
+    """Press a button of the page at `link`; gives the answer."""
+    address, _, key = link.partition("#key=")
+    body = json.dumps({"command": name, "text": text}).encode()
+    headers = {"Authorization": f"Bearer {key}", "Content-Type": "application/json"}
+    with build_opener(ProxyHandler({})).open(
+        Request(f"{address}api/command", body, headers)
+    ) as got:
+        return json.load(got)["message"]
 
 
 @needs_signals
@@ -75,6 +102,60 @@ def test_run_sends_what_it_holds_on_sigterm_and_takes_its_monitor_along(stream_n
     assert not monitor.is_running()
 
 
+@needs_signals
+def test_a_session_is_steered_from_its_page_and_saved_when_the_terminal_closes(
+    stream_name, tmp_path
+):
+    (amplifier, sent), cues = headset(stream_name), Cues(f"{stream_name}-cues")
+    path, profile = tmp_path / "p01.xdf", tmp_path / "p01.profile"
+    flags = ["--record", path, "--markers", cues.name, "--save-profile", profile, "--bands", "smr"]
+    with started("run", stream_name, "--monitor", "--port", 0, *flags) as run:
+        link = next(line for line in run.stdout if "#key=" in line).split()[-1]
+        client = SimpleNamespace(clean=Client(f"{stream_name}-clean"))
+        _, stamps = send_and_await(client, amplifier, sent[:7500])
+        assert "Marked C3 as bad" in command(link, "mark_bad", "C3")
+        assert "Saved the profile" in command(link, "save_profile")
+        early = read_profile(profile).seconds
+        events = EventClient(stream_name)
+        cues.say("go", stamps[-1])
+        events.first("marker")
+        send_and_await(client, amplifier, sent[7500:])
+        run.stdout.close()  # The terminal has gone, and both its shell and the system say so.
+        run.send_signal(signal.SIGHUP)
+        run.send_signal(signal.SIGHUP)
+        run.wait(PATIENCE)
+    assert read_profile(profile).seconds > early
+    streams = read_xdf(path)
+    assert streams[stream_name]["footer"]["info"]["sample_count"] == ["10000"]
+    assert streams[cues.name]["time_series"] == [["go"]]
+    assert "mark_bad" in str(streams[f"{stream_name}-events"]["time_series"])
+    assert link.partition("#key=")[2].encode() not in path.read_bytes()
+
+
+def test_the_file_of_a_killed_run_opens(stream_name, tmp_path):
+    (amplifier, sent), path = headset(stream_name), tmp_path / "p01.xdf"
+    with started("run", stream_name, "--record", path) as run:
+        client = SimpleNamespace(clean=Client(f"{stream_name}-clean"))
+        send_and_await(client, amplifier, sent[:2500])
+        QualityClient(stream_name).first(lambda q: q.values["recorded_seconds"] == 10)
+        send_and_await(client, amplifier, sent[2500:2750])
+        run.kill()
+    kept = read_xdf(path)[stream_name]["time_series"]
+    np.testing.assert_array_equal(kept, sent[: max(len(kept), 2500)])
+    assert read_recording(path).n_times == len(kept)
+
+
+def test_the_profile_is_saved_after_an_internal_failure(stream_name, tmp_path, monkeypatch):
+    amplifier, sent = headset(stream_name)
+    status = Cleaner.status
+    monkeypatch.setattr(Cleaner, "status", lambda c: status(c) if c.n_samples < 7500 else 1 / 0)
+    with ThreadPoolExecutor() as pool:
+        pool.submit(amplifier.send, sent)
+        result = invoke("run", stream_name, "--save-profile", tmp_path / "p01.profile")
+    assert isinstance(result.exception, ZeroDivisionError)
+    assert read_profile(tmp_path / "p01.profile").seconds > 5
+
+
 def test_list_shows_names_as_text(stream_name):
     amplifier = Amplifier(f"{stream_name}[bold]\x1b[2J:smile:", 8, source_id="serial-7")
     output = until(lambda: (text := invoke("list", "--wait", 0.2).output) * (stream_name in text))
@@ -89,15 +170,34 @@ def test_list_shows_names_as_text(stream_name):
         (["run", "--freeze"], "add --profile"),
         (["run", "--port", 8000], "add --monitor"),
         (["run", "--profile", "absent.npz"], "absent.npz"),
+        (["run", "--osc", "localhost"], "expected HOST:PORT"),
+        (["run", "--bands", "alpha=12-8"], "lower edge first"),
+        (["run", "--record", "p01.fif"], "must end in .xdf"),
+        (["run", "--record", "absent/p01.xdf"], "does not exist"),
+        (["run", "--record", "p01.xdf", "--save-profile", "p01.xdf"], "same file"),
+        (["run", "--record", "p01.xdf", "--markers", ""], "streamclean list"),
+        (["run", "--ecg-stream", "Polar", "--no-heartbeats"], "drop --no-heartbeats"),
         (["replay", "absent.edf"], "does not exist"),
         (["demo", "--meg", "--duration", 1000], "up to 300"),
     ],
 )
-def test_bad_input_gets_one_line(arguments, message):
+def test_bad_input_gets_one_line(arguments, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     result = invoke(*arguments)
     assert result.exit_code == 1
     (line,) = result.output.splitlines()
     assert message in line
+    assert not list(tmp_path.iterdir())
+
+
+def test_help_begins_with_the_common_options_and_leaves_none_out():
+    text = invoke("run", "--help").output
+    common = text.partition("Common options:")[2].partition("\n\n")[0]
+    assert all(flag in common for flag in ("--monitor", "--record", "--osc", "--profile"))
+    assert "Other options" not in text
+    assert "--source-host, --host" in text
+    for option in main.get_command(None, "run").params[1:]:
+        assert len(re.findall(rf"^  {option.opts[0]}[ ,]", text, re.MULTILINE)) == 1
 
 
 def test_run_refuses_a_marker_stream(stream_name):
@@ -114,6 +214,7 @@ def test_demo_reports_what_it_found_and_removed(stream_name):
     for found, simulated in re.findall(r"found: (\d+) \((\d+) simulated", result.output):
         assert int(found) == pytest.approx(int(simulated), abs=3)
     assert float(re.search(r"reduction, EEG: ([\d.]+) dB", result.output)[1]) > 6
+    assert 20 < float(re.search(r"Feedback: alpha at Oz, median (\d+) µV²", result.output)[1]) < 500
 
 
 def test_meg_demo_finds_its_failing_sensor(stream_name):

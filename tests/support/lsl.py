@@ -8,6 +8,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pylsl
+import pyxdf
 
 from streamclean import Cleaner, LiveCleaner, simulate
 from streamclean.lsl.hang_up import hang_up
@@ -148,3 +149,34 @@ def cleaning(amplifier, *arguments, name=None, **choices):
         assert live.wait_until_connected(PATIENCE)
         name = live.output_name
         yield SimpleNamespace(live=live, clean=Client(f"{name}-clean"), events=EventClient(name))
+
+
+def headset(name, picks=("Fp1", "Fp2", "C3", "C4", "O1", "O2"), **header):
+    """An amplifier with a few of the participant's channels, and 40 s for it to send."""
+    return Amplifier(name, list(picks), **header), microvolts(participant(), list(picks))
+
+
+def send_and_await(run, amplifier, frames):
+    """Send a second at a time, so that no backlog forms; gives the clean frames and the stamps."""
+    got = []
+    for start in range(0, len(frames), 250):
+        amplifier.send(piece := frames[start : start + 250])
+        got.append(run.clean.receive(len(piece)))
+    return tuple(np.concatenate(parts) for parts in zip(*got, strict=True))
+
+
+class Cues(Amplifier):
+    """An experiment's marker stream."""
+
+    def __init__(self, name, format="string", sfreq=0.0, source_id="cues"):
+        super().__init__(name, 1, sfreq, "Markers", format, source_id)
+
+    def say(self, marker, stamp):
+        until(self.outlet.have_consumers)
+        self.outlet.push_sample([marker], stamp)
+
+
+def read_xdf(path):
+    """The streams of a recording by name, as pyxdf gives them with the stamps left alone."""
+    streams, _ = pyxdf.load_xdf(path, dejitter_timestamps=False, synchronize_clocks=False)
+    return {stream["info"]["name"][0]: stream for stream in streams}

@@ -10,9 +10,10 @@ import mne
 import numpy as np
 from numpy.typing import NDArray
 
-from streamclean.channels.layout import Layout, Overrides, interpret, interpret_info, probe_length
+from streamclean.channels.layout import Layout, Overrides, interpret, interpret_info
+from streamclean.channels.units import BASE_UNITS, parse_unit
 from streamclean.errors import InputError, printable
-from streamclean.files import exports, xdf
+from streamclean.files import edf, exports, xdf
 from streamclean.files.device_samples import Recorded
 from streamclean.files.lazy_raw import LazyRaw, copy_annotations
 from streamclean.files.mne_formats import open_raw, read_samples
@@ -38,7 +39,7 @@ def read_recording(
 
     Leads, triggers, counters and the like get their own channel types, and what had to be assumed
     goes to MNE's log. The samples are not preloaded. The keywords do what the flags of the same
-    names do: see `docs/files.md`.
+    names do: see `docs/formats.md`.
     """
     recording = open_recording(path, Overrides(labels, unit, sfreq, info), stream)
     for note in recording.layout.notes:
@@ -66,13 +67,29 @@ def open_recording(
         raise InputError(f"--stream chooses among the streams of an XDF file, which {path} is not.")
     if name.endswith(exports.SUFFIXES):
         return _from_recorded(exports.read_export(path, overrides), overrides)
-    return from_raw(open_raw(path), overrides)
+    if name.endswith(edf.SUFFIXES):
+        raw, units, notes = edf.read_edf(path)
+        return from_raw(raw, overrides, notes, units)
+    raw, notes = open_raw(path)
+    return from_raw(raw, overrides, notes)
 
 
-def from_raw(raw: mne.io.BaseRaw, overrides: Overrides | None = None) -> Recording:
-    """Understand what MNE has read. `raw` is left as it is, and its samples are not copied."""
-    sfreq = (overrides and overrides.sfreq) or raw.info["sfreq"]
-    layout = interpret_info(raw.info, overrides, read_samples(raw, 0, probe_length(sfreq)).T)
+def from_raw(
+    raw: mne.io.BaseRaw,
+    overrides: Overrides | None = None,
+    notes: Sequence[str] = (),
+    units: Sequence[str] | None = None,
+) -> Recording:
+    """Understand what MNE has read. `raw` is left as it is, and its samples are not copied.
+
+    `units` spells each channel's unit, if the samples are not in SI units.
+    """
+    layout = interpret_info(raw.info, overrides, lambda *span: read_samples(raw, *span).T, units)
+    scales = layout.scales.copy()
+    for index, ch_type in enumerate(layout.info.get_channel_types()):
+        if units and ch_type not in (*BASE_UNITS, "stim") and (unit := parse_unit(units[index])):
+            scales[index] = unit.scale  # a spare input, which MNE gives in volts too
+    layout = replace(layout, scales=scales, notes=(*notes, *layout.notes))
     read = partial(_scaled_raw, raw, layout.scales)
     source = None if raw.preload else raw.filenames[0]  # MNE then refuses to save over it
     understood = LazyRaw(layout.info, read, raw.n_times, raw.first_samp, source)

@@ -9,7 +9,7 @@ import mne
 import numpy as np
 from numpy.typing import NDArray
 
-from streamclean.channels.header import Header
+from streamclean.channels.header import OWN_PREFIX, Header
 from streamclean.channels.labels import type_from_label
 from streamclean.channels.layout import Overrides, signal_rate
 from streamclean.channels.types import declared_types, named_type
@@ -20,7 +20,6 @@ from streamclean.files.xdf_file import Stream, XdfFile
 
 SUFFIXES = (".xdf", ".xdfz", ".xdf.gz")
 
-OWN_PREFIX = "streamclean:"
 _OUR_SUFFIXES = ("-clean", "-events", "-quality", "-bands")
 SESSION_TYPE = "streamclean-session"  # of the stream in which `run --record` keeps its account
 _SPARSE = 0.1  # a stream that sends less than this share of its declared rate sends events

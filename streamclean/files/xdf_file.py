@@ -77,7 +77,8 @@ class XdfFile:
         for some_stamps, values in decode(number, samples.shape[1] * samples.itemsize):
             stop = filled + len(values)
             stamps[filled:stop] = some_stamps
-            samples[filled:stop] = values if samples.dtype == object else values.view(samples.dtype)
+            is_bytes = isinstance(values, np.ndarray)
+            samples[filled:stop] = np.asarray(values).view(samples.dtype) if is_bytes else values
             filled = stop
         offsets = np.array(self._offsets[number]).reshape(-1, 2)
         return Stream(header, samples[:filled], _deduced(stamps[:filled], header.sfreq), offsets)

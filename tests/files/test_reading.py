@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from streamclean import InputError, read_recording
+from streamclean.files.reading import open_recording
 from streamclean.files.writing import write_recording
 from tests.support.headers import microvolts
 
@@ -43,16 +44,36 @@ def test_active_shielding(raw, tmp_path):
     assert read_recording(tmp_path / "a_raw.fif").n_times == 2500
 
 
-@pytest.mark.parametrize("share", [0.01, 0.3, 0.6, 0.95])
-@pytest.mark.parametrize("name", ["a.fif", "a.fif.gz", "a.edf", "a.vhdr"])
-def test_a_truncated_file_is_refused(raw, tmp_path, name, share):
-    write_recording(raw, tmp_path / name)
-    assert read_recording(tmp_path / name).n_times == 2500
-    samples = tmp_path / name.replace(".vhdr", ".eeg")
+def cut(raw, path, share):
+    write_recording(raw, path)
+    samples = path.with_name(path.name.replace(".vhdr", ".eeg"))
     content = samples.read_bytes()
     samples.write_bytes(content[: int(share * len(content)) | 1])
+    return path
+
+
+@pytest.mark.parametrize("share", [0.3, 0.6, 0.95])
+@pytest.mark.parametrize("name", ["a.fif", "a.edf", "a.vhdr"])
+def test_a_truncated_file_gives_all_that_is_whole(raw, tmp_path, name, share):
+    recording = open_recording(cut(raw, tmp_path / name, share))
+    n_times = recording.raw.n_times
+    assert 2500 * share - 500 < n_times <= 2500 * share
+    np.testing.assert_allclose(recording.raw.get_data(), raw.get_data(stop=n_times), atol=2e-9)
+    assert "cut short" in recording.layout.notes[0]
+
+
+@pytest.mark.parametrize("name", ["a.fif", "a.fif.gz", "a.edf"])
+def test_a_file_with_nothing_whole_is_refused(raw, tmp_path, name):
     with pytest.raises(InputError, match="cut short"):
-        read_recording(tmp_path / name)
+        read_recording(cut(raw, tmp_path / name, 0.01))
+
+
+def test_a_new_segment_of_brainvision_is_a_gap(raw, tmp_path):
+    write_recording(raw.set_annotations(None), tmp_path / "a.vhdr")
+    with (tmp_path / "a.vmrk").open("a") as markers:
+        markers.write("Mk2=New Segment,,1001,1,0\n")
+    notes = read_recording(tmp_path / "a.vhdr").annotations
+    assert list(notes.onset[notes.description == "BAD_gap"]) == [4]
 
 
 @pytest.mark.parametrize(

@@ -94,7 +94,7 @@ class Reviser:
     def note(self, events: list[Event]) -> None:
         """Follow the events that `stint` has published."""
         assert self.stint is not None
-        self.stint.note(events)
+        self.stint.account.note(events)
         if self._outside_ecg:
             self._beats += [event for event in events if event.kind == "heartbeat"]
 
@@ -151,7 +151,9 @@ class Reviser:
     def _end_second(self, events: list[Event]) -> None:
         assert self.stint is not None
         if self._successor:
-            events += self._successor.take_over(self.stint)
+            events += self._successor.account.take_over(
+                self.stint.account, self._successor.position
+            )
             self._worker.submit(self.stint.cleaner.close)
             self.stint, self._successor = self._successor, None
         if not self.is_final:

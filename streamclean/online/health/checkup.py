@@ -133,7 +133,7 @@ class Checkup:
         self._n_sound = (self._n_sound + 1) * (sound & self.sensors.trusted)
         self._proven |= self._n_sound >= self._pace.ticks(_PROVEN)
         self._limits.add(tick.output_sizes, sound, self.sensors.good)
-        self.n_teaching += not self._shared_fault()
+        self.n_teaching += not (is_doubtful and self._shared_fault())
 
     def mark(self, name: str, is_bad: bool, sample: int) -> None:
         """Take the operator's word for one channel, from `sample` on."""
@@ -156,7 +156,7 @@ class Checkup:
         if self._leads:
             bads |= {c: why for c, why in self._leads.dead.items() if not self._marked[c]}
         watched = np.concatenate([sensors.good, ~self._marked[self._n :]])
-        if self._contact and self._contact.fault not in ("", "muscle"):
+        if self._contact and self._contact.is_lost:
             watched[: self._n_eeg] = False
         on_the_head = (self._plausible_share > _ON_THE_HEAD) | self._is_steady()
         judged = sensors.good & (self._proven | self._plausible | on_the_head)

@@ -9,7 +9,8 @@ import numpy as np
 from streamclean.kernels.filters import alpha_dip, filter_frames, make_filter
 from streamclean.kernels.guard import SOUND, high_pass_decay
 from streamclean.kernels.jit import Bools, Floats
-from streamclean.kernels.window_statistics import lower_median, robust_spreads
+from streamclean.kernels.ring import RingBuffer
+from streamclean.kernels.window_statistics import column_medians, lower_median, robust_spreads
 from streamclean.online.history import History, Tick
 from streamclean.online.pace import Pace
 
@@ -17,6 +18,7 @@ from streamclean.online.pace import Pace
 SILENT = 1.2e-6  # an amplifier's own noise is below this
 _LOUD, _TIMES_USUAL = (35e-6, 75e-6), 5.0  # the range of the limit; the limit within it
 _USUAL_STEP, _USUAL_STEP_WHILE_LOUD = 0.03, 0.002  # per tick, in the logarithm
+_ROUGH, _LASTING = 45e-6, 3.0  # V, for most of so many seconds
 _FAST_FROM = 20.0  # Hz
 # One electrode is noisy beyond both of these. Blinks reach only the first, a frown only the second.
 _MOST_LEVEL, _MOST_FAST = 90e-6, 25e-6
@@ -35,6 +37,7 @@ class Contact:
         self._dip = make_filter(n, alpha_dip(pace.slow_rate))
         self._is_fast = np.fft.rfftfreq(pace.slow_tick, 1 / pace.slow_rate) >= _FAST_FROM
         self._usual = np.full(n, np.nan)
+        self._recent = RingBuffer(pace.ticks(_LASTING), n)  # levels
         self._n_doubtful = 0  # ticks in a row
         self.levels, self.noise = np.full(n, np.nan), np.full(n, np.nan)  # V; the latter is fast
         self.plausible = np.ones(n, bool)
@@ -45,6 +48,11 @@ class Contact:
     def is_doubtful(self) -> bool:
         """Whether the last tick showed a fault of all electrodes, confirmed or not."""
         return self._n_doubtful > 0
+
+    @property
+    def is_lost(self) -> bool:
+        """Whether that fault has outlasted any flurry of blinks."""
+        return self._n_doubtful >= self._pace.ticks(_LASTING)
 
     def add(self, tick: Tick, history: History, in_use: Bools, is_tense: bool) -> None:
         """Take in the next tick. `is_tense` says that the muscle alarm is on."""
@@ -62,23 +70,25 @@ class Contact:
         self.plausible = ~(clipped | silent | loud | damaged)
         self._follow_usual(loud, self.plausible | (loud & ~clipped & ~damaged))
 
+        is_muscle = is_tense and _most(fast > total / 2, in_use)
         own_share = _own_over_shared(frames[:, in_use & ~damaged])
-        fault = ""
-        if np.count_nonzero(self.plausible & in_use) >= (1 - _SHARED) * max(in_use.sum(), 1):
-            if own_share < (_SAME_SIGNAL if in_use.sum() >= 4 else _SAME_AMONG_FEW):
-                fault = "reference"
+        noise = "muscle" if is_muscle else "reference" if own_share < _MOSTLY_SAME else "no_contact"
+        if not _nearly_all(~self.plausible, in_use):
+            is_same = own_share < (_SAME_SIGNAL if in_use.sum() >= 4 else _SAME_AMONG_FEW)
+            fault = "reference" * is_same
         elif _most(clipped, in_use):
             fault = "clipped"
-        elif _most(silent & ~damaged, in_use):
-            fault = "no_signal"
-        elif is_tense and _most(fast > total / 2, in_use):
-            fault = "muscle"
         else:
-            fault = "reference" if own_share < _MOSTLY_SAME else "no_contact"
+            fault = "no_signal" if _most(silent & ~damaged, in_use) else noise
         self._n_doubtful = self._n_doubtful + 1 if fault else 0
-        self.fault = fault if self._n_doubtful >= _CONFIRMING else ""
-        if self.fault:  # It began before it was certain, and the filters ring after it.
+        is_certain = self._n_doubtful >= _CONFIRMING or fault in ("clipped", "no_signal")
+        if is_certain:  # It began before it was certain, and the filters ring after it.
             history.note_fault(-(_CONFIRMING + 1) * n_times, n_times, n)
+        # A lasting roughness is not usable either, but blinks may still be learned through it.
+        self._recent.append(self.levels[np.newaxis])
+        lately = column_medians(self._recent.latest(self._recent.stop))
+        is_rough = _nearly_all((lately > _ROUGH) & (self.levels > _LOUD[0]), in_use)
+        self.fault = fault if is_certain else noise * is_rough
 
     def _follow_usual(self, loud: Bools, counted: Bools) -> None:
         """Each usual level steps towards the latest, and so settles on their median."""
@@ -99,6 +109,10 @@ class Contact:
         return shares
 
 
+def _nearly_all(mask: Bools, among: Bools) -> bool:
+    return bool(np.count_nonzero(~mask & among) < (1 - _SHARED) * max(among.sum(), 1))
+
+
 def _most(mask: Bools, among: Bools) -> bool:
     return bool(np.count_nonzero(mask & among) > among.sum() / 2)
 
@@ -108,4 +122,5 @@ def _own_over_shared(frames: Floats) -> float:
     if frames.shape[1] < 2:
         return np.inf
     shared = frames.mean(axis=1, keepdims=True)
-    return lower_median(robust_spreads(frames - shared)) / (robust_spreads(shared)[0] + 1e-100)
+    own = lower_median(robust_spreads(frames - shared))
+    return own / (float(robust_spreads(shared)[0]) + 1e-100)

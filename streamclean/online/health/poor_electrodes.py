@@ -47,6 +47,7 @@ class PoorElectrodes:
         self._slow = RingBuffer(pace.ticks(_SLOW), n)
         self._evidence = np.zeros((len(WARNING_REASONS), n), int)  # ticks
         self._warned = np.zeros((len(WARNING_REASONS), n), bool)
+        self._n_since_lost = 0  # ticks; the drift still shows a fault of all electrodes for a while
         self.state = unknown_electrodes(n_sensors)
 
     def add(self, tick: Tick, history: History, contact: Contact, good: Bools) -> None:
@@ -62,10 +63,14 @@ class PoorElectrodes:
         mains[:], noise[:] = column_medians(self._quick.latest(self._quick.stop)).reshape(2, -1)
         # A sine spends half of its time beyond its amplitude over the root of 2.
         drift[:] = np.sqrt(2) * column_medians(self._slow.latest(self._slow.stop))
+        if contact.is_lost:
+            self._n_since_lost = 0
         if not contact.is_doubtful:  # Else no single electrode is to blame.
+            self._n_since_lost += 1
             band = history.band.latest(self._pace.slow_tick)[:, : self._n]
             bridges = _bridge_scores(band, contact.levels, good & contact.plausible)
-            self._weigh(np.array([mains / MOST_MAINS, drift / MOST_DRIFT, bridges]), good)
+            drifts = drift / MOST_DRIFT * (self._n_since_lost > self._pace.ticks(_SLOW / 2))
+            self._weigh(np.array([mains / MOST_MAINS, drifts, bridges]), good)
         warned = np.argwhere(self._warned).tolist()
         warnings = frozenset((column, WARNING_REASONS[reason]) for reason, column in warned)
         self.state = Electrodes(measures[0], measures[1], measures[2], warnings)

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
+from streamclean.kernels.designs import butterworth_prototype, design
 from streamclean.kernels.jit import Floats, kernel
 
 # Added to each input, so that a silent channel never decays into slow subnormal numbers.
@@ -26,16 +26,14 @@ def make_filter(n_channels: int, *designs: Floats) -> Filter:
 
 def butterworth(order: int, sfreq: float, low: float | None, high: float | None) -> Floats:
     """Sections of a filter that passes from `low` to `high` Hz; `None` leaves that side open."""
-    if low is None:
-        return signal.butter(order, high, "lowpass", fs=sfreq, output="sos")
-    if high is None:
-        return signal.butter(order, low, "highpass", fs=sfreq, output="sos")
-    return signal.butter(order, [low, high], "bandpass", fs=sfreq, output="sos")
+    return design(butterworth_prototype(order), sfreq, low, high)
 
 
 def notch(sfreq: float, frequency: float, width: float) -> Floats:
     """One section that removes `frequency`, `width` Hz wide at -3 dB."""
-    return np.concatenate(signal.iirnotch(frequency, frequency / width, fs=sfreq))[np.newaxis]
+    gain = 1 / (1 + np.tan(np.pi * width / sfreq))
+    middle = -2 * gain * np.cos(2 * np.pi * frequency / sfreq)
+    return np.array([[gain, middle, gain, 1, middle, 2 * gain - 1]])
 
 
 def alpha_dip(sfreq: float) -> Floats:

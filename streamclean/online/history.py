@@ -4,8 +4,8 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
+from streamclean.kernels.designs import ELLIPTIC, design
 from streamclean.kernels.filters import butterworth, filter_frames, make_filter
 from streamclean.kernels.guard import DROPOUT, Damage
 from streamclean.kernels.jit import Bools, Floats
@@ -39,9 +39,7 @@ class History:
         self._pace = pace
         # Steep enough to stop both mains frequencies.
         edge = min(40.0, 0.4 * pace.sfreq)
-        self._low_pass = make_filter(
-            n_columns, signal.ellip(6, 0.5, 45, edge, fs=pace.sfreq, output="sos")
-        )
+        self._low_pass = make_filter(n_columns, design(ELLIPTIC, pace.sfreq, None, edge))
         self._to_wide = make_filter(n_columns, butterworth(1, pace.slow_rate, 0.5, None))
         self._to_band = make_filter(n_columns, butterworth(2, pace.slow_rate, _BAND_EDGE, None))
         capacity = round(_SECONDS * pace.slow_rate)

@@ -12,7 +12,6 @@ from streamclean.kernels.jit import Bools, Floats
 
 _BATCH = 400  # frames; one large product is much cheaper than many small ones
 _OUTLIER = 2.5  # an epoch's size over the median of those before it
-_FIRST_JUDGEMENT = 2  # epochs needed to call one an outlier
 _LEAST_KEPT = 0.85  # per event, so that rare events still add up
 _CHANGE_RATIO, _CHANGE_SIZE = 6.0, 0.2  # a shift's power over chance; its size over the pattern's
 
@@ -92,7 +91,6 @@ class EventAverage:
         self._weights = np.zeros((2, n_channels))
         self._time = 0.0
         self._sizes: deque[float] = deque(maxlen=11)
-        self._unjudged: list[Epoch] = []
         self._recent: deque[Epoch] = deque(maxlen=n_recent)
         self._largest = 0.0  # size of an epoch in the sums, faded with them
         self.count = 0  # epochs accepted
@@ -100,19 +98,16 @@ class EventAverage:
     def add(self, epoch: Epoch) -> None:
         """Offer an epoch. Outliers still move the median, so a lasting change is accepted."""
         self._sizes.append(epoch.size)
-        self._unjudged.append(epoch)
-        if len(self._sizes) < _FIRST_JUDGEMENT:
-            return
         limit = _OUTLIER * sorted(self._sizes)[(len(self._sizes) - 1) // 2]
-        for candidate in self._unjudged:
-            if candidate.size <= limit:
-                self._accumulate(candidate)
-                self.count += 1
-                if candidate.weight == 1:
-                    self._recent.append(candidate)
-        self._unjudged = []
-        if self._largest > 2 * limit:  # What passed for usual was not, as while a cap is fitted.
+        if epoch.size <= limit:
+            self._accumulate(epoch)
+            self.count += 1
+            if epoch.weight == 1:
+                self._recent.append(epoch)
+        # What passed for usual was not: a first epoch, or all those while a cap was fitted.
+        if self._largest > (2 if len(self._sizes) > 2 else 1) * limit:
             self._restart([epoch for epoch in self._recent if epoch.size <= limit] or [epoch])
+            self.count -= len(self._sizes) == 2
 
     def estimate(self) -> tuple[Floats, Floats, Floats]:
         """The average and its noise (n_times, n_channels), and the epochs behind each channel."""

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamclean.kernels.damaged import dot
 from streamclean.kernels.filters import filter_frame
 from streamclean.kernels.guard import DROPOUT, PRIMING_STEPS, SHIFTED, SOUND, Damage
 from streamclean.kernels.jit import Floats, Ints, kernel
-from streamclean.kernels.subtract import dot
 
 _ORIGIN, _HELD, _JUMPS, _AGE = range(4)
 

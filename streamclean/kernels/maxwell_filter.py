@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamclean.kernels.damaged import dot
 from streamclean.kernels.guard import SHIFTED, SOUND, Damage
 from streamclean.kernels.jit import Bools, Floats, Ints, kernel
-from streamclean.kernels.subtract import dot
 
 
 class MaxwellOperator(NamedTuple):

@@ -7,9 +7,9 @@ found by fixed-point iteration (Hyvärinen and Oja's FastICA, with skewness as t
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
 from streamclean.kernels.jit import Floats
+from streamclean.kernels.peaks import find_peaks, half_widths
 
 _N_STARTS, _N_ITERATIONS = 12, 20
 _NARROWEST_BLINK, _WIDEST_BLINK, _WIDEST_BEAT = 0.09, 0.4, 0.075  # s, at half height
@@ -60,7 +60,7 @@ def skewed_sources(centred: Floats, sfreq: float, n_components: int) -> list[Sou
         return []
     white = centred @ whitener
     energy = np.sum(white**2, axis=1)
-    peaks = signal.find_peaks(energy, distance=max(1, 0.15 * sfreq))[0]
+    peaks = find_peaks(energy, distance=max(1, 0.15 * sfreq))
     # Start from the largest moments, and from a spread of lesser ones for the heartbeats.
     ranked = peaks[np.argsort(-energy[peaks], kind="stable")]
     directions = white[np.r_[ranked[:_N_STARTS], ranked[_N_STARTS::4][:_N_STARTS]]].T
@@ -89,15 +89,14 @@ def describe_source(centred: Floats, weights: Floats, sfreq: float) -> Source | 
     """The peaks of one mixture of `centred`, if it has any."""
     course = centred @ weights
     course -= np.median(course)
-    peaks = signal.find_peaks(course, height=0, distance=max(1, 0.25 * sfreq))[0]
+    peaks = find_peaks(course, distance=max(1, 0.25 * sfreq), height=0)
     if len(peaks) < 2:
         return None
     peaks = peaks[course[peaks] > 0.45 * np.sort(course[peaks])[-2]]
     height = np.sort(course[peaks])[(len(peaks) - 1) // 2]
     background = 1.4826 * np.median(np.abs(course))
     # Widths are taken from zero: a peak's own prominence would count the filter's undershoot.
-    bases = (course[peaks], np.zeros_like(peaks), np.full_like(peaks, len(course) - 1))
-    width = np.median(signal.peak_widths(course, peaks, 0.5, bases)[0]) / sfreq
+    width = np.median(half_widths(course, peaks)) / sfreq
     pattern = centred.T @ course / (course @ course) * height
     contrast = float(height / max(background, 1e-300))
     return Source(weights / height, pattern, contrast, width, peaks / sfreq, len(course) / sfreq)

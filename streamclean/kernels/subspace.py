@@ -42,6 +42,10 @@ class Evidence(NamedTuple):
         clear = large & (self.over_noise > leniency * _OVER_NOISE)
         return min(int(np.cumprod(clear).sum()), MOST_PATTERNS)
 
+    def n_clear(self) -> int:
+        """How many components stand clear of the noise, however small they are."""
+        return int(np.cumprod(self.over_noise > _HYSTERESIS * _OVER_NOISE).sum())
+
 
 def weigh_evidence(average: Floats, noise: Floats, precision: Floats, known: Floats) -> Evidence:
     """Decompose `average` (n_times, n) in the metric `precision` (n, n), beside its `noise`.
@@ -88,8 +92,9 @@ def unmixing(patterns: Floats, precision: Floats) -> Floats:
     return np.linalg.pinv(gram / sizes / sizes.T, 1e-8, hermitian=True) @ (weighted / sizes) / sizes
 
 
-def predictors(patterns: Floats, weights: Floats, precision: Floats) -> Floats:
-    """Rows (n, n) that predict each channel from the others, whatever the artifacts are doing.
+def predictors(patterns: Floats, weights: Floats, precision: Floats) -> tuple[Floats, Floats]:
+    """Rows (n, n) that predict each channel from the others, whatever the artifacts are doing,
+    and the standard deviations (n,) of their errors.
 
     Applying `weights` with a channel so predicted equals solving again without that channel.
     """
@@ -99,4 +104,4 @@ def predictors(patterns: Floats, weights: Floats, precision: Floats) -> Floats:
     diagonal[diagonal <= 1e-9 * np.diag(precision)] = np.inf
     residual /= -diagonal[:, np.newaxis]
     np.fill_diagonal(residual, 0)
-    return residual
+    return residual, np.where(np.isinf(diagonal), np.inf, diagonal**-0.5)

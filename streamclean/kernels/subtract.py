@@ -4,24 +4,41 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamclean.kernels.damaged import dot, predict_damaged
 from streamclean.kernels.filters import Filter, filter_frame
+from streamclean.kernels.gate import Aim, Gate, pass_gate
 from streamclean.kernels.guard import SOUND, Damage
-from streamclean.kernels.jit import Floats, Ints, kernel, summing_kernel
-
-_MOST_PREDICTED = 8  # damaged sensors in one sample; with more, it passes through uncleaned
-_SWEEPS = 4
+from streamclean.kernels.jit import Bools, Floats, Ints, kernel
 
 
 class Projection(NamedTuple):
-    """The projector of one group of sensors, fading in over the one before it."""
+    """The always-on projector of one group of sensors, fading in over the one before it."""
 
     patterns: Floats  # (n_patterns, n_sensors) the rows of Uᵀ, new ones first
     weights: Floats  # (n_patterns, n_sensors) W
     predictors: Floats  # (n_sensors, n_sensors) each sensor from the others
-    columns: Ints  # (n_sensors,) in the output
-    first: int  # column of the first sensor in the safe signal
     n_new: int
     fade_length: int  # samples
+
+
+class Removal(NamedTuple):
+    """All that is taken from one group of sensors, in this order."""
+
+    projection: Projection  # always on
+    blink: Aim
+    saccade: Aim
+
+
+class RemovalState(NamedTuple):
+    """What `remove_artifacts` carries from sample to sample for one group, and its room to work."""
+
+    hum: Filter  # takes the mains off what is read
+    blink_gate: Gate
+    saccade_gate: Gate
+    columns: Ints  # (n_sensors,) in the output
+    first: int  # column of the first sensor in the safe signal
+    cleaned: Floats  # (n_times at most, n_columns) the safe signal without the artifacts
+    removed: Floats
 
 
 class Repair(NamedTuple):
@@ -36,70 +53,63 @@ class Repair(NamedTuple):
     fades_from_damage: bool  # not if a later step would spread it
 
 
-@summing_kernel
-def dot(a: Floats, b: Floats) -> float:
-    """The sum of products over the length of `a`."""
-    total = 0.0
-    for c in range(len(a)):
-        total += a[c] * b[c]
-    return total
-
-
 @kernel
-def subtract_artifacts(
-    state: Projection,
-    hum: Filter,
+def remove_artifacts(
+    removal: Removal,
+    state: RemovalState,
     safe: Floats,
     damage: Damage,
     elapsed: int,
     out: Floats,
-    cleaned: Floats,
-) -> None:
-    """Subtract U W `safe` from the sound samples of `out`, and of `cleaned` unless it is empty.
+    gated: Bools,
+) -> int:
+    """Subtract one group's artifacts from the sound samples of `out`.
 
-    `hum` first takes the mains off `safe`. `elapsed` counts the samples since the fade began.
+    Sets `gated` where a gate is open, and returns how many of its values are then set. `elapsed`
+    counts the samples since the projector's fade began.
     """
-    patterns, weights, predictors, columns, first, n_new, fade_length = state
-    n_sensors = len(columns)
-    frame, artifact = np.empty(n_sensors), np.empty(n_sensors)
+    hum, blink_gate, saccade_gate, columns, first, cleaned, removed = state
+    cleaned = cleaned[: len(safe)]
     for t in range(len(safe)):
-        source, codes = safe[t, first:], damage[t, first:]
-        any_damage = 0
-        for c in range(n_sensors):
-            frame[c] = source[c]
-            artifact[c] = 0.0
-            any_damage |= codes[c]
-        filter_frame(hum.sections, hum.memory, frame)
-        if any_damage and not _predict_damaged(frame, codes, weights, predictors):
-            continue
-        share = min(1.0, (elapsed + t + 1) / fade_length)
-        for k in range(len(patterns)):
-            amplitude = dot(weights[k], frame) * (share if k < n_new else 1 - share)
-            pattern = patterns[k]
-            for c in range(n_sensors):
-                artifact[c] += amplitude * pattern[c]
-        for c in range(n_sensors):
+        source, frame, gone = safe[t, first:], cleaned[t, first:], removed[t, first:]
+        for c in range(len(columns)):
+            frame[c], gone[c] = source[c], 0.0
+        filter_frame(hum.sections, hum.memory, frame[: len(columns)])
+    _project(removal.projection, first, damage, elapsed, cleaned, removed)
+    pass_gate(blink_gate, removal.blink, first, damage, cleaned, removed, gated)
+    pass_gate(saccade_gate, removal.saccade, first, damage, cleaned, removed, gated)
+    n_gated = 0
+    for t in range(len(safe)):
+        n_gated += gated[t]
+        codes, gone = damage[t, first:], removed[t, first:]
+        for c in range(len(columns)):
             if codes[c] == SOUND:
-                out[t, columns[c]] -= artifact[c]
-        if len(cleaned):
-            for c in range(n_sensors):
-                cleaned[t, first + c] = frame[c] - artifact[c]
+                out[t, columns[c]] -= gone[c]
+    return n_gated
 
 
 @kernel
-def _predict_damaged(frame: Floats, codes: Damage, weights: Floats, predictors: Floats) -> bool:
-    """Replace the damaged sensors that the projector reads; False if they are too many."""
-    n_damaged = n_read = 0
-    for c in range(len(frame)):
-        n_read += weights[0, c] != 0
-        n_damaged += weights[0, c] != 0 and codes[c] != SOUND
-    if n_damaged > min(_MOST_PREDICTED, n_read // 3):
-        return False
-    for _ in range(1 if n_damaged == 1 else _SWEEPS):
-        for c in range(len(frame)):
-            if weights[0, c] != 0 and codes[c] != SOUND:
-                frame[c] = dot(predictors[c], frame)
-    return True
+def _project(
+    state: Projection, first: int, damage: Damage, elapsed: int, frames: Floats, removed: Floats
+) -> None:
+    """Move U W `frames` from them to `removed`."""
+    patterns, weights, predictors, n_new, fade_length = state
+    n_patterns, n_sensors = patterns.shape
+    for t in range(len(frames) if n_patterns else 0):
+        frame, codes, gone = frames[t, first:], damage[t, first:], removed[t, first:]
+        any_damage = 0
+        for c in range(n_sensors):
+            any_damage |= codes[c]
+        if any_damage and not predict_damaged(frame, codes, weights[0], predictors):
+            continue
+        share = min(1.0, (elapsed + t + 1) / fade_length)
+        for k in range(n_patterns):
+            amplitude = dot(weights[k], frame) * (share if k < n_new else 1 - share)
+            pattern = patterns[k]
+            for c in range(n_sensors):
+                gone[c] += amplitude * pattern[c]
+        for c in range(n_sensors):
+            frame[c] -= gone[c]
 
 
 @kernel

@@ -17,6 +17,7 @@ Record: TypeAlias = Any
 RING = 1024  # ticks (samples at the working rate) that a trace remembers
 MASK = RING - 1
 NEVER = -(2**40)  # the tick of something that has not happened
+MEDIAN_SIZE = 0.6745  # of Gaussian noise, in standard deviations
 _MAX_TAPS = 32
 
 CLOCK_FIELDS: list[Any] = [

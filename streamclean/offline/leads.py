@@ -12,7 +12,7 @@ from streamclean.kernels.jit import Floats, Ints
 from streamclean.kernels.sources import skewed_sources
 from streamclean.offline.spans import Span
 from streamclean.offline.zero_phase import bridge_gaps
-from streamclean.online.detect.detectors import LEAST_EEG_BLINK, choose_sources
+from streamclean.online.detect.sources import LEAST_EEG_BLINK, hinted_leads
 from streamclean.online.roles import assign_roles
 from streamclean.online.settings import Settings
 
@@ -37,13 +37,13 @@ def named_leads(info: mne.Info, ch_name: str | Sequence[str]) -> list[int]:
 def heartbeat_leads(info: mne.Info) -> list[int]:
     """The good channels that their type or label makes ECG leads."""
     columns = assign_roles(info, Settings())
-    return columns.picks[choose_sources("heartbeat", columns).columns].tolist()
+    return columns.picks[hinted_leads("heartbeat", columns)].tolist()
 
 
 def blink_leads(info: mne.Info) -> tuple[list[int], list[float]]:
     """The good EOG leads, else frontal EEG, and the height of the smallest blink in each."""
     columns = assign_roles(info, Settings())
-    chosen = choose_sources("blink", columns).columns
+    chosen = hinted_leads("blink", columns)
     if leads := [c for c in chosen if c >= columns.n_sensors]:
         return columns.picks[leads].tolist(), [0.0] * len(leads)
     if not chosen:

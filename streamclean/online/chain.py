@@ -7,25 +7,24 @@ import mne
 import numpy as np
 
 from streamclean.kernels.conditioning import condition_frames
-from streamclean.kernels.filters import make_filter
 from streamclean.kernels.guard import Damage, guard_frames, make_guard
 from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.maxwell_filter import maxwell_frames
-from streamclean.kernels.subtract import Projection, Repair, repair_frames, subtract_artifacts
+from streamclean.kernels.subtract import Repair, repair_frames
 from streamclean.online.analysis import Analysis, Plan
 from streamclean.online.counts import EventCounts
-from streamclean.online.detect.detectors import Detector, Sources, make_detector
+from streamclean.online.detect.detectors import Detectors
 from streamclean.online.finishing import make_conditioner
 from streamclean.online.health.dropouts import Dropouts
 from streamclean.online.health.muscle_score import MuscleScore, make_muscle_score
 from streamclean.online.health.verdict import Reasons, Verdict
 from streamclean.online.history import Tick
-from streamclean.online.learn.projectors import hum_filters
 from streamclean.online.pace import LOWEST_SFREQ, pace_for
-from streamclean.online.profile import ARTIFACTS, Profile
+from streamclean.online.profile import Profile
 from streamclean.online.results import Event, Stage
 from streamclean.online.roles import Columns
 from streamclean.online.settings import Settings
+from streamclean.online.subtraction import Subtraction
 from streamclean.online.worker import Worker, one_blas_thread
 
 _NO_FRAMES = np.empty((0, 0))
@@ -47,12 +46,9 @@ class Chain:
         self._names = columns.names
         self._guard = make_guard(pace.sfreq, columns.picks, columns.n_sensors)
         self._conditioner = make_conditioner(pace.sfreq, columns, settings)
-        self._hum = hum_filters(pace.sfreq, columns, settings)
+        self.subtraction = Subtraction(pace, columns, settings)
         self.dropouts = Dropouts(pace.sfreq)
-        self._parts = [make_detector(kind, pace, columns, settings) for kind in ARTIFACTS]
-        if outside_ecg is not None:
-            self._parts[0] = Stage("heartbeats", True, f"from the stream {outside_ecg}")
-        self.detectors = [part for part in self._parts if isinstance(part, Detector)]
+        self.detectors = Detectors(info, pace, columns, settings, outside_ecg)
         self._muscle_part = make_muscle_score(pace, columns, settings, info["line_freq"])
         self.muscle = self._muscle_part if isinstance(self._muscle_part, MuscleScore) else None
         self.counts, self.verdict = EventCounts(pace.sfreq), Verdict(pace, columns)
@@ -68,12 +64,9 @@ class Chain:
         self.analysis: Analysis | None = None
         self.plan: Plan | None = None
         if columns.n_sensors or settings.sss:  # which is refused there if it has no sensors
-            sources = {detector.kind: detector.sources for detector in self.detectors}
-            if outside_ecg is not None:
-                sources = {"heartbeat": Sources([], None)} | sources
             with one_blas_thread():
                 self.analysis = Analysis(
-                    info, pace, columns, settings, sources, self.muscle, profile
+                    info, pace, columns, settings, self.detectors.sources, self.muscle, profile
                 )
                 self._adopt(self.analysis.first_plan(), [])
                 if self.analysis.sss:
@@ -84,16 +77,15 @@ class Chain:
     @property
     def stages(self) -> list[Stage]:
         """Every stage, running or not, in the order of the chain."""
-        heartbeats, blinks, muscle = (
-            part if isinstance(part, Stage) else part.stage
-            for part in (*self._parts, self._muscle_part)
-        )
+        heartbeats, blinks, saccades = self.detectors.stages.values()
+        part = self._muscle_part
+        muscle = part if isinstance(part, Stage) else part.stage
         names = ("projector", "bad_channels", "repair")
         idle = [Stage(name, False, "no EEG or MEG sensors") for name in names]
         projector, bad_channels, repair = self.analysis.stages if self.analysis else idle
-        if projector.active and self.plan and self.plan.frozen:
+        if projector.active and self.plan and self.plan.lesson.frozen:
             projector = projector._replace(detail=f"{projector.detail}, frozen")
-        stages = [heartbeats, blinks, projector, muscle, bad_channels, repair]
+        stages = [heartbeats, blinks, projector, muscle, bad_channels, repair, saccades]
         if self.analysis and self.analysis.sss:
             stages.append(self.analysis.sss.stage)
         if self.pace.sfreq < LOWEST_SFREQ:
@@ -127,12 +119,11 @@ class Chain:
         events = self._take_given(len(frames)) if self.given else []
         n_dropped = guard_frames(self._guard, frames, safe, damage)
         self.dropouts.process(damage, n_dropped, self.n_samples, events)
-        for detector in self.detectors:
-            detector.process(safe, damage, events)
+        self.detectors.process(safe, damage, events)
         if self.muscle:
             self.muscle.process(safe, damage, scores, events)
         if self.plan is not None:
-            self._apply(self.plan, safe, damage, start, frames)
+            self._apply(self.plan, safe, damage, start, frames, gated)
         if events:
             events.sort(key=_REPORTED)
             self._tick_events += events
@@ -151,14 +142,13 @@ class Chain:
         self.given = [event for event in self.given if event.reported >= stop]
         return due
 
-    def _apply(self, plan: Plan, safe: Floats, damage: Damage, elapsed: int, out: Floats) -> None:
-        cleaned = _NO_FRAMES if plan.repair is None else safe.copy()
-        for projection in plan.projections:
-            subtract_artifacts(
-                projection, self._hum[projection.first], safe, damage, elapsed, out, cleaned
-            )
+    def _apply(
+        self, plan: Plan, safe: Floats, damage: Damage, elapsed: int, out: Floats, gated: Bools
+    ) -> None:
+        removals = plan.lesson.removals
+        self.subtraction.process(removals, safe, damage, elapsed, out, gated)
         if plan.repair is not None:
-            damage = damage.copy()
+            cleaned, damage = self.subtraction.cleaned(removals, safe), damage.copy()
             repair_frames(plan.repair, cleaned, elapsed, out, damage)
         if plan.sss is not None:
             damage = damage.copy()
@@ -183,11 +173,7 @@ class Chain:
         before, self.plan = self.plan, plan
         if self.muscle and plan.health.muscle:
             self.muscle.adopt(plan.health.muscle)
-        for detector in self.detectors:
-            detector.use_sensors(plan.health.watched)
-            mixture = plan.mixtures.get(detector.kind)
-            if mixture is not None and not (before and before.mixtures[detector.kind] is mixture):
-                detector.use_mixture(mixture, self._filling[0][-1])
+        self.detectors.adopt(plan.health.watched, plan.lesson.mixtures, self._filling[0][-1])
         self.verdict.adopt(plan.health.fault or "warming_up" * plan.warming_up, plan.health.limits)
         if before is not None:
             events += plan.health.changes(before.health, self._names, max(0, self.n_samples - 1))
@@ -199,8 +185,6 @@ class Chain:
         if self.analysis is None:
             return
         damage = self._filling[1][:0]
-        projection = Projection(frames, frames, frames, nothing, 0, 0, 1)
-        subtract_artifacts(projection, make_filter(0), frames, damage, 0, frames, frames)
         if settings.repair:
             repair = Repair(nothing, nothing, frames, np.empty(0), frames, 1, True)
             repair_frames(repair, frames, 0, frames, damage)

@@ -13,7 +13,7 @@ from streamclean.compiling.together import compiled_together
 from streamclean.errors import InputError
 from streamclean.online.chain import Chain
 from streamclean.online.health.poor_electrodes import unknown_electrodes
-from streamclean.online.learn.learner import as_projections
+from streamclean.online.learn.solution import as_projections
 from streamclean.online.profile import Profile
 from streamclean.online.results import SENSOR_TYPES, UNUSABLE_REASONS, Event, Output, Stage, Status
 from streamclean.online.roles import assign_roles, channel_called, marked_bads
@@ -167,17 +167,17 @@ class Cleaner:
     def projs(self) -> list[mne.Projection]:
         """The patterns in use. MNE would apply them orthogonally, as classic SSP."""
         plan, names = self._chain.plan, self._columns.names
-        solutions = plan.solutions if plan else []
+        solutions = plan.lesson.solutions if plan else []
         return [proj for pair in solutions for proj in as_projections(*pair, names)]
 
     def status(self) -> Status:
         """The state after the samples fed so far."""
         chain, plan = self._chain, self._chain.plan
         counts, reason = chain.counts, UNUSABLE_REASONS[chain.verdict.code]
-        seeks_blinks = any(detector.kind == "blink" for detector in chain.detectors)
+        seeks_blinks = "blink" in chain.detectors.sources
         ranks = dict.fromkeys(SENSOR_TYPES, 0)
-        for group, solution in plan.solutions if plan else []:
-            ranks |= dict.fromkeys(group.types, len(solution.kinds))
+        for group, solution in plan.lesson.solutions if plan else []:
+            ranks |= dict.fromkeys(group.types, solution.rank)
         electrodes = plan.health.electrodes if plan else unknown_electrodes(0)
         warnings: dict[str, tuple[str, ...]] = {}
         for column, why in sorted(electrodes.warnings):
@@ -197,12 +197,14 @@ class Cleaner:
             scores=plan.sensors.scores[self._sensor_order] if plan else np.empty(0),
             bads=self._bad_channels(),
             reason=reason,
+            gated_share=chain.subtraction.gated_share,
+            signal_loss=dict(plan.lesson.signal_loss) if plan else {},
             n_saccades=counts.totals["saccade"],
             warnings=warnings,
             mains=electrodes.mains[self._sensor_order],
             drift=electrodes.drift[self._sensor_order],
             noise=electrodes.noise[self._sensor_order],
-            frozen=bool(plan and plan.frozen),
+            frozen=bool(plan and plan.lesson.frozen),
         )
 
     def profile(self) -> Profile:

@@ -21,6 +21,10 @@ class Option:
     is_path: bool = False
 
 
+class _Unnamed(str):
+    """A projector that the user did not name, so that `freeze` may still choose it."""
+
+
 def _setting(default: Any, help: str, kind: type, **checks: Any) -> Any:
     return field(default=default, metadata={"option": Option(help, kind, **checks)})
 
@@ -50,7 +54,11 @@ class Settings:
     heartbeats: bool = _setting(True, "Find and remove heartbeats.", bool)
     blinks: bool = _setting(True, "Find and remove blinks.", bool)
     projector: str = _setting(
-        "weighted", "Covariance-weighted, or classic SSP.", str, choices=("weighted", "ssp")
+        _Unnamed("gated"),
+        "Subtract eye artifacts only while they last, or always: covariance-weighted or by classic "
+        "SSP (default: gated; with --freeze, weighted).",
+        str,
+        choices=("gated", "weighted", "ssp"),
     )
     n_eeg: int | None = _rank("EEG")
     n_mag: int | None = _rank("magnetometers")
@@ -122,11 +130,14 @@ class Settings:
     bads: tuple[str, ...] = _setting((), "Channels that are bad from the start.", str, count=0)
 
     def __post_init__(self) -> None:
+        is_named = not isinstance(self.projector, _Unnamed)
         for setting in fields(self):
             value = getattr(self, setting.name)
             if value is not None or setting.default is not None:
                 checked = _checked(setting.name, value, setting.metadata["option"])
                 object.__setattr__(self, setting.name, checked)
+        if not is_named:  # Frozen, it is one fixed filter, which a gate is not.
+            object.__setattr__(self, "projector", _Unnamed("weighted" if self.freeze else "gated"))
         self._check_together()
 
     def _check_together(self) -> None:

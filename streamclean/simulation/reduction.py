@@ -3,7 +3,8 @@
 import mne
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal
+
+from streamclean.kernels.filters import butterworth, filter_frames, make_filter
 
 BAND = (1.0, 40.0)  # Hz
 _NAMES = {"eeg": "EEG", "mag": "magnetometers", "grad": "gradiometers"}
@@ -15,8 +16,7 @@ class Reduction:
     def __init__(self, raw: mne.io.BaseRaw, ideal: mne.io.BaseRaw) -> None:
         self.n_samples = 0
         self._raw, self._ideal = raw, ideal
-        self._sections = signal.butter(2, BAND, "band", fs=raw.info["sfreq"], output="sos")
-        self._state = np.zeros((len(self._sections), 2, raw.info["nchan"], 2))
+        self._band = make_filter(2 * raw.info["nchan"], butterworth(2, raw.info["sfreq"], *BAND))
         self._errors = np.zeros((2, raw.info["nchan"]))  # squared; before and after cleaning
 
     def add(self, cleaned: NDArray[np.float64]) -> None:
@@ -25,9 +25,8 @@ class Reduction:
         raw, ideal = (
             r.get_data(start=start, stop=self.n_samples) for r in (self._raw, self._ideal)
         )
-        errors = np.stack([raw - ideal, cleaned - ideal])
-        filtered, self._state = signal.sosfilt(self._sections, errors, zi=self._state)
-        self._errors += (filtered**2).sum(axis=-1)
+        errors = np.ascontiguousarray(np.vstack([raw - ideal, cleaned - ideal]).T)
+        self._errors += (filter_frames(self._band, errors, 1) ** 2).sum(axis=0).reshape(2, -1)
 
     def restart(self) -> None:
         """Count from here on only."""

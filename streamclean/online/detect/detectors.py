@@ -1,138 +1,177 @@
-"""The heartbeat and blink stages: which leads each watches, and its events."""
+"""The heartbeat, blink and saccade stages: the leads that each watches, and its events."""
 
 from collections import deque
 from collections.abc import Callable
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
+import mne
 import numpy as np
 
-from streamclean.channels.labels import scalp_position
 from streamclean.kernels.blinks import make_blink_detector
 from streamclean.kernels.guard import Damage, high_pass_decay
 from streamclean.kernels.heartbeats import make_heartbeat_detector
 from streamclean.kernels.jit import Bools, Floats
-from streamclean.kernels.leads import Leads, watch_blinks, watch_heartbeats
+from streamclean.kernels.leads import Leads, watch_blinks, watch_heartbeats, watch_saccades
+from streamclean.kernels.saccades import make_saccade_detector
+from streamclean.online.detect.sources import (
+    LEAST_EEG_BLINK,
+    Sources,
+    blink_sources,
+    heartbeat_sources,
+    saccade_sources,
+)
 from streamclean.online.pace import Pace
 from streamclean.online.results import Event, Stage
 from streamclean.online.roles import Columns
 from streamclean.online.settings import Settings
 
-# Nearest to the eyes first. The second row serves only in montages that have none of the first.
-_NEAR_EYES = ("FP1", "FP2", "FPZ", "AF7", "AF8", "AFP1", "AFP2", "AF3", "AF4", "AFZ", "AF1", "AF2")
-_FRONTAL = ("FZ", "F3", "F4", "F7", "F8", "F1", "F2", "F5", "F6")
-_MOST_LEADS, _MOST_EEG_LEADS = 4, 3
-LEAST_EEG_BLINK = 40e-6  # V
-_LEAST_MIXTURE_BLINK = 0.3  # a mixture's typical peak is 1
-_FEWEST_TO_MIX = 3
-_PULSE_BEATS, _PULSE_LOST, _BLINK_SPAN = 9, 5.0, 60.0  # beats, s, s
-
-
-class Sources(NamedTuple):
-    """Where an artifact is looked for."""
-
-    columns: list[int]  # real leads, in order of preference
-    mixed: slice | None  # sensors of which a mixture is tried while the real leads show nothing
-
-
-def choose_sources(kind: str, columns: Columns) -> Sources:
-    """Reference leads first, then frontal EEG for blinks, then a mixture of the sensors."""
-    span = columns.span("ecg" if kind == "heartbeat" else "eog")
-    leads = [c for c in range(span.start, span.stop) if not columns.marked[c]][:_MOST_LEADS]
-    mixed = columns.span("mag", "grad")
-    if kind == "blink":
-        eeg = columns.span("eeg")
-        places = {scalp_position(columns.names[c]): c for c in range(eeg.start, eeg.stop)}
-        usable = {place: c for place, c in places.items() if not columns.marked[c]}
-        frontal = [usable[place] for place in _NEAR_EYES if place in usable]
-        frontal = frontal or [usable[place] for place in _FRONTAL if place in usable]
-        leads += frontal[:_MOST_EEG_LEADS]
-        # Labels that place every electrode far from the eyes leave nothing to look for.
-        if mixed.stop == 0 and not frontal and None in places:
-            mixed = eeg
-    return Sources(leads, mixed if mixed.stop - mixed.start >= _FEWEST_TO_MIX else None)
+# A mixture's unit is its typical artifact.
+_LEAST_MIXED_BLINK, _LEAST_SIDEWAYS, _LEAST_UPWARD = 0.3, 0.35, 0.2
+_LEAST_EOG_SACCADE = 35e-6  # V
+_LOST_PACKET = 0.15  # s; the blink detector looks across damage this short
+_LIDS = 0.3  # s around a blink's peak in which a step is the lids' doing
+_MOST_FOUND = 16  # events of one kind in a tick
 
 
 class Detector:
-    """Runs one detector kernel on its leads."""
+    """On the data path: runs one detector kernel on its real leads, then its mixtures."""
 
-    def __init__(self, kind: str, sources: Sources, pace: Pace, columns: Columns) -> None:
-        self.kind, self.sources, self._sfreq = kind, sources, pace.sfreq
-        self._names: list[str | None] = [columns.names[c] for c in sources.columns]
-        floors = [LEAST_EEG_BLINK * (c < columns.n_sensors) for c in sources.columns]
-        self._mixed_name = "EEG" if sources.mixed == columns.span("eeg") else "MEG"
-        if sources.mixed:
-            self._names.append(None)
-            floors.append(_LEAST_MIXTURE_BLINK)
-        self._find: Callable[..., int]
-        self._state: Any
-        if kind == "heartbeat":
-            self._find = watch_heartbeats
-            self._state = make_heartbeat_detector(pace.sfreq, len(floors))
-        else:
-            self._find = watch_blinks
-            self._state = make_blink_detector(pace.sfreq, np.array(floors))
+    def __init__(
+        self,
+        kind: str,
+        pace: Pace,
+        columns: Columns,
+        real: list[int],
+        find: Callable[..., int],
+        state: Any,
+    ) -> None:
+        self.kind, self._find, self._state = kind, find, state
+        n_leads = len(state.tracks)
+        n_mixtures = n_leads - len(real)
+        self._names = [*(columns.names[c] for c in real), *[None] * n_mixtures]
         self._leads = Leads(
-            np.array(sources.columns, np.int64),
-            np.array([name is not None for name in self._names]),
-            np.zeros(columns.n_sensors),
-            np.zeros(1),
+            np.array(real, np.int64),
+            np.arange(n_leads) < len(real),
+            np.zeros((n_mixtures, columns.n_sensors)),
+            np.zeros(n_mixtures),
             high_pass_decay(pace.sfreq),
-            np.zeros((pace.tick, len(floors))),
-            np.zeros((pace.tick, len(floors)), bool),
+            np.zeros(n_leads, np.int64),
+            round(_LOST_PACKET * pace.sfreq) if kind == "blink" else 0,
+            np.zeros((pace.tick, n_leads)),
+            np.zeros((pace.tick, n_leads), bool),
         )
-        self._found = np.zeros((16, 3), np.int64)
-        self._recent: deque[int] = deque(maxlen=_PULSE_BEATS if kind == "heartbeat" else 300)
-        self.count = 0
+        self._found = np.zeros((_MOST_FOUND, 3), np.int64)
+        self._mixtures: Floats | None = None
 
-    @property
-    def stage(self) -> Stage:
-        """The leads in use."""
-        parts = [", ".join(name for name in self._names if name is not None)]
-        if self.sources.mixed:
-            parts.append(f"the {self._mixed_name} sensors together")
-        return Stage(f"{self.kind}s", True, "from " + ", else from ".join(filter(None, parts)))
+    def process(self, safe: Floats, damage: Damage) -> list[Event]:
+        """What is found in these samples."""
+        if not (n_found := self._find(self._leads, self._state, safe, damage, self._found)):
+            return []
+        rows = self._found[:n_found].tolist()
+        return [Event(self.kind, at, reported, self._names[lead]) for at, reported, lead in rows]
+
+    def adopt(self, watched: Bools, mixtures: Floats, last_frame: Floats) -> None:
+        """Use only the `watched` columns, and switch to `mixtures` without a step."""
+        leads, n_real = self._leads, len(self._leads.columns)
+        leads.working[:n_real] = watched[leads.columns]
+        if mixtures is not self._mixtures:
+            self._mixtures, mixtures = mixtures, mixtures[: len(leads.mixtures)]
+            change = (leads.mixtures - mixtures) * last_frame[: mixtures.shape[1]]
+            leads.seams[:] += change.sum(axis=1)
+            leads.mixtures[:] = mixtures
+        leads.working[n_real:] = leads.mixtures[:, watched[: leads.mixtures.shape[1]]].any(axis=1)
+
+
+class Detectors:
+    """On the data path: the detectors that the settings ask for and the channels allow."""
+
+    def __init__(
+        self,
+        info: mne.Info,
+        pace: Pace,
+        columns: Columns,
+        settings: Settings,
+        outside_ecg: str | None,
+    ) -> None:
+        self._pace, self._columns = pace, columns
+        self._running: list[Detector] = []
+        self._blinks: deque[Event] = deque(maxlen=_MOST_FOUND)
+        self.sources: dict[str, Sources] = {}  # of the artifacts that are looked for
+        self.stages = {
+            name: Stage(name, False, "switched off")
+            for name in ("heartbeats", "blinks", "saccades")
+        }
+        if outside_ecg is not None:
+            self.sources["heartbeat"] = Sources([], None)
+            self.stages["heartbeats"] = Stage("heartbeats", True, f"from the stream {outside_ecg}")
+        elif settings.heartbeats:
+            self._seek_heartbeats(heartbeat_sources(columns))
+        if settings.blinks:
+            self._seek_blinks(blink_sources(columns))
+        if settings.saccades:
+            self._seek_saccades(saccade_sources(info, columns, settings.montage), settings)
 
     def process(self, safe: Floats, damage: Damage, events: list[Event]) -> None:
         """Add what is found in these samples to `events`."""
-        if n_found := self._find(self._leads, self._state, safe, damage, self._found):
-            self.count += n_found
-            for sample, reported, lead in self._found[:n_found].tolist():
-                self._recent.append(sample)
-                events.append(Event(self.kind, sample, reported, self._names[lead]))
+        for detector in self._running:
+            for event in detector.process(safe, damage):
+                if event.kind == "blink":
+                    self._blinks.append(event)
+                if event.kind != "saccade" or not self._is_lids(event):
+                    events.append(event)
 
-    def use_sensors(self, good: Bools) -> None:
-        """Stop watching a sensor while it is not `good`."""
-        for lead, column in enumerate(self.sources.columns):
-            if column < len(good):
-                self._leads.working[lead] = good[column]
+    def adopt(self, watched: Bools, mixtures: dict[str, Floats], last_frame: Floats) -> None:
+        """Follow a new plan from after `last_frame` of the safe signal."""
+        for detector in self._running:
+            detector.adopt(watched, mixtures[detector.kind], last_frame)
 
-    def use_mixture(self, mixture: Floats, last_frame: Floats) -> None:
-        """Switch to `mixture` (n_sensors,), without a step from the one before."""
-        leads = self._leads
-        leads.seam[0] += np.sum((leads.mixture - mixture) * last_frame[: len(mixture)])
-        leads.mixture[:], leads.working[-1] = mixture, mixture.any()
+    def _is_lids(self, step: Event) -> bool:
+        # A later blink of the same chunk must not count, or the chunk's length would matter.
+        known = (blink for blink in self._blinks if blink.reported <= step.reported)
+        return any(abs(blink.sample - step.sample) < _LIDS * self._pace.sfreq for blink in known)
 
-    def rate(self, now: int) -> float:
-        """Events a minute; for the pulse, NaN when no beat has been seen lately."""
-        recent = list(self._recent)
-        if self.kind == "blink":
-            span = _BLINK_SPAN * self._sfreq
-            n_blinks = sum(sample >= now - span for sample in recent)
-            return 60 * self._sfreq * n_blinks / min(span, max(now, span / 6))
-        if len(recent) < 3 or now - recent[-1] > _PULSE_LOST * self._sfreq:
-            return np.nan
-        intervals = sorted(b - a for a, b in pairwise(recent))
-        return 60 * self._sfreq / max(1, intervals[len(intervals) // 2])
+    def _seek_heartbeats(self, sources: Sources) -> None:
+        if n_leads := len(sources.columns) + bool(sources.mixed):
+            state = make_heartbeat_detector(self._pace.sfreq, n_leads)
+            self._start("heartbeat", sources, watch_heartbeats, state)
+        else:
+            self._decline("heartbeats", "no ECG lead; name one with --ecg")
 
+    def _seek_blinks(self, sources: Sources) -> None:
+        if not (sources.columns or sources.mixed):
+            self._decline("blinks", "no EOG lead or EEG; name a channel with --eog")
+            return
+        n_sensors = self._columns.n_sensors
+        floors = [LEAST_EEG_BLINK * (c < n_sensors) for c in sources.columns]
+        floors += [_LEAST_MIXED_BLINK] * (2 if n_sensors > 1 else 0)  # searched, and learned
+        state = make_blink_detector(self._pace.sfreq, np.array(floors))
+        self._start("blink", sources, watch_blinks, state)
 
-def make_detector(kind: str, pace: Pace, columns: Columns, settings: Settings) -> Detector | Stage:
-    """The stage for `heartbeat` or `blink`, or the reason why it is off."""
-    if not getattr(settings, f"{kind}s"):
-        return Stage(f"{kind}s", False, "switched off")
-    sources = choose_sources(kind, columns)
-    if sources.columns or sources.mixed:
-        return Detector(kind, sources, pace, columns)
-    if kind == "heartbeat":
-        return Stage("heartbeats", False, "no ECG lead; name one with --ecg")
-    return Stage("blinks", False, "no EOG lead or frontal EEG; name a channel with --eog")
+    def _seek_saccades(self, sources: Sources, settings: Settings) -> None:
+        if not sources.columns and sources.pattern is None:
+            self._decline(
+                "saccades",
+                "this montage cannot see them; they need an EOG lead, or electrodes of known "
+                "place beside both eyes, such as F7 and F8",
+            )
+            return
+        n_real = len(sources.columns)
+        floors = np.array([*[_LEAST_EOG_SACCADE] * n_real, _LEAST_SIDEWAYS, _LEAST_UPWARD])
+        state = make_saccade_detector(self._pace.sfreq, floors, np.arange(n_real + 2) != n_real)
+        note = "" if settings.projector == "gated" else "; only the gate removes them"
+        self._start("saccade", sources, watch_saccades, state, note)
+
+    def _start(
+        self, kind: str, sources: Sources, find: Callable[..., int], state: Any, note: str = ""
+    ) -> None:
+        columns, real = self._columns, sources.columns
+        self._running.append(Detector(kind, self._pace, columns, real, find, state))
+        parts = [", ".join(columns.names[c] for c in real)]
+        if sources.mixed or sources.pattern is not None:
+            is_meg = sources.mixed == columns.span("mag", "grad")
+            parts.append(f"the {'MEG' if is_meg else 'EEG'} sensors together")
+        detail = "from " + ", else from ".join(filter(None, parts)) + note
+        self.sources[kind], self.stages[f"{kind}s"] = sources, Stage(f"{kind}s", True, detail)
+
+    def _decline(self, name: str, reason: str) -> None:
+        self.stages[name] = Stage(name, False, reason)

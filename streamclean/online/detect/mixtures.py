@@ -2,13 +2,12 @@
 
 import mne
 import numpy as np
-from scipy import signal
 
-from streamclean.kernels.filters import butterworth
+from streamclean.kernels.filters import butterworth, filter_frames, make_filter
 from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.sources import Source, describe_source, skewed_sources
 from streamclean.kernels.window_statistics import lower_median
-from streamclean.online.detect.detectors import LEAST_EEG_BLINK, Sources
+from streamclean.online.detect.sources import LEAST_EEG_BLINK, Sources
 from streamclean.online.geometry.meg import sensor_positions
 from streamclean.online.history import History, Tick
 from streamclean.online.pace import Pace
@@ -25,7 +24,7 @@ _FRONT = 0.15  # how far forward of the array's centre a blink lies, as a share 
 
 
 class Mixtures:
-    """Keeps, for each artifact, the mixture of sensors in which it stands out most."""
+    """On the worker: keeps, for each artifact, the mixture in which it stands out most."""
 
     def __init__(
         self, info: mne.Info, pace: Pace, columns: Columns, sources: dict[str, Sources]
@@ -33,8 +32,10 @@ class Mixtures:
         self._pace, self._columns = pace, columns
         self._spans = {kind: s.mixed for kind, s in sources.items() if s.mixed is not None}
         self._forward = _forwardness(info, columns)
-        # The samples from which each artifact's real leads count as silent, and of its next search.
-        self._doubted = {k: _SILENCE[k] * pace.sfreq * bool(s.columns) for k, s in sources.items()}
+        # The samples from which an artifact's other leads count as silent, and of its next search.
+        self._doubted = dict.fromkeys(self._spans, 0.0)
+        if "heartbeat" in self._spans and sources["heartbeat"].columns:
+            self._doubted["heartbeat"] = _SILENCE["heartbeat"] * pace.sfreq
         self._next = dict.fromkeys(self._spans, _FIRST_SEARCH * pace.sfreq)
         self.weights = {kind: np.zeros(columns.n_sensors) for kind in self._spans}
 
@@ -48,7 +49,8 @@ class Mixtures:
         sfreq, now = self._pace.sfreq, tick.stop
         missed = []
         for event in tick.events:
-            if event.kind in self._spans and event.channel is not None:
+            is_searched = event.kind in self._spans and self.weights[event.kind].any()
+            if event.kind in self._spans and (event.channel is not None or not is_searched):
                 self._doubted[event.kind] = now + _SILENCE[event.kind] * sfreq
         for kind in self._spans:
             if self.weights[kind][~trusted].any():
@@ -75,7 +77,8 @@ class Mixtures:
             return []
         frames = history.wide.read(start, stop)[calm, : len(used)]
         if kind == "blink":  # Fast activity would only distract from them.
-            frames = signal.sosfilt(butterworth(2, rate, None, _BLINK_BAND), frames, axis=0)[::2]
+            low_pass = make_filter(len(used), butterworth(2, rate, None, _BLINK_BAND))
+            frames = filter_frames(low_pass, np.ascontiguousarray(frames), 1)[::2]
             rate /= 2
         frames = frames - frames.mean(axis=0)
         scales = np.zeros(len(used))

@@ -1,85 +1,69 @@
-"""Learning the projector of one group of sensors."""
+"""Learning the patterns and the background of one group of sensors."""
 
 from collections import deque
-from typing import NamedTuple
 
-import mne
 import numpy as np
 
 from streamclean.kernels import subspace
 from streamclean.kernels.averages import Covariance, Epoch, EventAverage
 from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.window_statistics import lower_median
-from streamclean.online.geometry.meg import as_projection
+from streamclean.online.learn.groups import Group, fewest_sensors
+from streamclean.online.learn.saccade_pattern import SaccadePattern
+from streamclean.online.learn.solution import Background, Solution, no_solution
 from streamclean.online.pace import Pace
-from streamclean.online.profile import ARTIFACTS, Profile
+from streamclean.online.profile import ARTIFACTS, PATTERNS, Profile
 from streamclean.online.settings import Settings
 
-FEWEST_EVENTS = {"heartbeat": 8, "blink": 2}
+_FEWEST_EVENTS = {"heartbeat": 8, "blink": 2}
+_FEWEST_TO_GATE = 1  # blink: a wrong gate stays shut, where a wrong projector would do harm
+_FEWEST_FOR_LESSER = 4  # blinks, before the noise of their average is known well enough
 _EVENTS_OVER_PROFILE = {"heartbeat": 30, "blink": 8}  # before they replace a profile's patterns
 _RECENT_EVENTS = {"heartbeat": 12, "blink": 5}  # in which a moved pattern is noticed
-_LEAST_BACKGROUND, _PROFILE_BACKGROUND = 2.0, 30.0  # s
+_LEAST_BACKGROUND, _PROFILE_BACKGROUND = 1.0, 30.0  # s
 # A sensor that has been missing is cleaned again once it has this share of the data, or this much.
 _LEAST_SHARE, _ENOUGH_SECONDS, _ENOUGH_EVENTS = 0.2, 5.0, {"heartbeat": 8.0, "blink": 2.5}
 _SMALL_COST = 0.005  # of the background's power
 _BEYOND_DOUBT = 4.0  # a component over the noise of its average
 _OUTLYING_SOURCE = 4.0  # standard deviations
 _OUTLYING_POWER = 8.0  # of a frame, over the usual
-
-
-class Group(NamedTuple):
-    """Sensors that share patterns."""
-
-    name: str
-    span: slice  # in the safe signal
-    types: dict[str, slice]  # within the group
-    n_patterns: int | None  # per artifact; `None` leaves it to the evidence
-
-
-class Solution(NamedTuple):
-    """A group's projector, in SI units, with zeros for the sensors that it leaves alone."""
-
-    kinds: list[str]  # the artifact of each pattern
-    patterns: Floats  # (n_patterns, n_sensors)
-    weights: Floats  # (n_patterns, n_sensors)
-    predictors: Floats  # (n_sensors, n_sensors)
-
-
-def as_projections(group: Group, solution: Solution, names: list[str]) -> list[mne.Projection]:
-    """A solution's patterns as MNE keeps them: for each artifact and sensor type, orthonormal."""
-    projs = []
-    for kind, prefix in [("heartbeat", "ECG"), ("blink", "EOG")]:
-        patterns = solution.patterns[[own == kind for own in solution.kinds]]
-        for ch_type, span in group.types.items():
-            cleaned = np.flatnonzero(patterns[:, span].any(axis=0))
-            col_names = [names[group.span][span][c] for c in cleaned]
-            vectors = np.linalg.qr(patterns[:, span][:, cleaned].T)[0].T
-            for number, vector in enumerate(vectors, 1):
-                projs.append(as_projection(vector, col_names, f"{prefix}-{ch_type}-{number:02d}"))
-    return projs
+_N_POWERS, _N_PEAKS = 21, 15  # ticks and blinks, of which the medians are taken
+_USUAL_PEAK = 0.45  # of a blink, over the root sum of squares of its epoch
 
 
 class Learner:
-    """Gathers a group's statistics and solves for its projector."""
+    """On the worker: gathers a group's statistics and solves for its filters."""
 
     def __init__(
-        self, group: Group, pace: Pace, lengths: dict[str, int], settings: Settings
+        self,
+        group: Group,
+        pace: Pace,
+        lengths: dict[str, int],
+        settings: Settings,
+        saccades: SaccadePattern | None,
     ) -> None:
         self.group, self._rate, self._settings = group, pace.slow_rate, settings
-        self._n = n = group.span.stop - group.span.start
+        self._n = n = group.size
+        self._is_gated = settings.projector == "gated"
+        self._fewest = _FEWEST_EVENTS | ({"blink": _FEWEST_TO_GATE} if self._is_gated else {})
         self._background = Covariance(n, settings.memory * pace.slow_rate)
         self._averages = {
             kind: EventAverage(length, n, settings.memory, _RECENT_EVENTS[kind])
             for kind, length in lengths.items()
         }
-        self._powers: dict[str, deque[float]] = {name: deque(maxlen=21) for name in group.types}
+        self._saccades = saccades
+        self._peaks: deque[Floats] = deque(maxlen=_N_PEAKS)
+        self._powers: dict[str, deque[float]] = {k: deque(maxlen=_N_POWERS) for k in group.types}
         self._scales = np.ones(n)  # bring the types to one size
-        self._stored = {kind: np.empty((0, n)) for kind in lengths}  # from a profile
+        self._stored = dict.fromkeys(PATTERNS, np.empty((0, n)))  # from a profile
+        self._stored_signed = False
         self._source_meters = np.empty((0, n))  # W, scaled to unit variance without artifacts
         self._courses: dict[str, Floats] = {}
         self.patterns = dict(self._stored)
+        self.signed = False  # whether the first blink pattern is a typical blink's peak
         self.weighed: set[str] = set()  # artifacts whose patterns have been decided at least once
-        self._new_events = False
+        self._new_events = bool(saccades and saccades.has_guess)
+        self._n_solved_on = np.inf  # frames of background
 
     def start_from(self, profile: Profile) -> None:
         """Take a profile's patterns and background until the data have given their own."""
@@ -87,9 +71,12 @@ class Learner:
         seconds = profile.seconds
         seconds = seconds if self._settings.freeze else min(seconds, _PROFILE_BACKGROUND)
         self._background.start_from(profile.covariance[span, span], seconds * self._rate)
-        for kind in self._stored:
-            patterns = profile.patterns[kind][:, span]
-            self._stored[kind] = patterns[patterns.any(axis=1)][: self.group.n_patterns]
+        for kind, patterns in profile.patterns.items():
+            own = patterns[:, span]
+            self._stored[kind] = own[own.any(axis=1)][: self.group.n_patterns]
+        self._stored_signed = profile.signed
+        if self._saccades and len(self._stored["saccade"]):
+            self._saccades.start_from(self._stored["saccade"][0])
 
     def background(self) -> tuple[Floats, float]:
         """The artifact-free covariance, and the seconds behind it."""
@@ -125,83 +112,100 @@ class Learner:
         average.add(Epoch(frames, trusted, weight, time, float(size)))
         if kind in self._courses:
             average.restart_if_moved(self._courses[kind], self._scales)
-        self._new_events |= average.count >= FEWEST_EVENTS[kind]
+        self._new_events |= average.count >= self._fewest[kind]
+
+    def add_peak(self, peak: Floats) -> None:
+        """Take the height (n_sensors,) of one blink, which gives its pattern a sign and a size."""
+        self._peaks.append(peak)
+
+    def add_step(self, step: Floats, trusted: Bools) -> None:
+        """Take the change (n_sensors,) across one saccade."""
+        if self._saccades:
+            self._saccades.add(step, trusted)
+            self._new_events = True
 
     def doubt_background(self) -> None:
         """Start the background afresh: it holds artifacts that could not be detected before."""
         self._background.discount()
 
     def has_news(self) -> bool:
-        """Whether solving again could give a better projector."""
-        return self._new_events and self._background.n_frames >= _LEAST_BACKGROUND * self._rate
+        """Whether solving again could give better filters."""
+        n_frames = self._background.n_frames
+        is_news = self._new_events or n_frames > 2 * self._n_solved_on
+        return is_news and n_frames >= _LEAST_BACKGROUND * self._rate
 
     def is_overdue(self) -> bool:
         """Whether an artifact has enough events for a first pattern and has not been weighed."""
         return any(
-            average.count >= FEWEST_EVENTS[kind] and kind not in self.weighed
+            average.count >= self._fewest[kind] and kind not in self.weighed
             for kind, average in self._averages.items()
         )
 
-    def solve(self, good: Bools, trusted: Bools) -> Solution | None:
-        """The projector that cleans the `good` sensors and reads only the `trusted` ones."""
+    def solve(self, good: Bools, trusted: Bools) -> Solution:
+        """The filters that clean the `good` sensors and read only the `trusted` ones."""
         covariance, n_frames = self._background.estimate()
         if not n_frames.any():
-            return None
-        self._new_events = False
+            return no_solution(self._n)
+        self._new_events, self._n_solved_on = False, n_frames.max()
         estimates = {
             kind: average.estimate()
             for kind, average in self._averages.items()
             if average.count
-            >= (_EVENTS_OVER_PROFILE if len(self._stored[kind]) else FEWEST_EVENTS)[kind]
+            >= (_EVENTS_OVER_PROFILE if len(self._stored[kind]) else self._fewest)[kind]
         }
         variances = np.diag(covariance)
         known = _suffice(n_frames, _ENOUGH_SECONDS * self._rate) & (variances > 1e-100)
         for kind, (*_, n_events) in estimates.items():
             known &= _suffice(n_events, _ENOUGH_EVENTS[kind])
         read = np.flatnonzero(known & trusted)
-        if len(read) < 2:
-            return None
+        if len(read) < fewest_sensors(self._settings):
+            return no_solution(self._n)
         scales = np.zeros(self._n)
         for span in self.group.types.values():
             if known[span].any():
                 scales[span] = np.median(variances[span][known[span]]) ** -0.5
-        scales = scales[read]
-        covariance = covariance[read][:, read] * scales * scales[:, np.newaxis]
-        precision = subspace.shrunk_precision(covariance, n_frames.max())
-
-        kinds: list[str] = []
-        patterns = np.empty((0, self._n))
+        background = Background(covariance, n_frames.max(), read, scales)
         for kind in (kind for kind in ARTIFACTS if kind in self._averages):
-            if kind in estimates:
-                average, noise, _ = estimates[kind]
-                scaled = (x[:, read] * scales for x in (average, noise, patterns))
-                own = self._choose_courses(kind, precision, *scaled) @ average
-            else:
-                own = self._stored[kind]
-            if kind in estimates or len(own):
-                self.weighed.add(kind)
-            # At least as many dimensions are left to the brain as are taken from it.
-            most = len(read) // 2 if self.group.n_patterns is None else len(read) - 1
-            self.patterns[kind] = own = own[: max(0, most - len(patterns))]
-            kinds += [kind] * len(own)
-            patterns = np.vstack([patterns, own])
-        if not kinds:
-            return None
-        metric = precision if self._settings.projector == "weighted" else np.eye(len(read))
-        solution = self._in_si_units(kinds, patterns * (good & known), read, scales, metric)
-        weights = solution.weights[:, read] / scales
-        spreads = np.sqrt(np.sum(weights @ covariance * weights, axis=1))
-        self._source_meters = solution.weights / np.maximum(spreads, 1e-100)[:, np.newaxis]
-        return solution
+            self._choose_patterns(kind, background, estimates.get(kind))
+        self._size_blinks(background)
+        error = self._choose_saccade(background, scales * (known & trusted))
+        return self._solution(background, good & known, error)
 
-    def _choose_courses(
-        self, kind: str, precision: Floats, average: Floats, noise: Floats, others: Floats
-    ) -> Floats:
-        """Waveforms (n_patterns, n_times) whose products with the average are the patterns."""
-        evidence = subspace.weigh_evidence(average, noise, precision, others)
+    def _choose_patterns(
+        self, kind: str, background: Background, estimate: tuple[Floats, Floats, Floats] | None
+    ) -> None:
+        others = self.patterns["heartbeat"][: None if kind == "blink" else 0]
+        if estimate is None:
+            own, lesser = self._stored[kind], self._stored["lesser_blink"]
+        else:
+            average, noise = map(background.scaled, estimate[:2])
+            precision, known = background.precision, background.scaled(others)
+            evidence = subspace.weigh_evidence(average, noise, precision, known)
+            courses = self._choose_courses(kind, evidence, average)
+            is_open = (
+                self.group.n_patterns is None and self._averages[kind].count >= _FEWEST_FOR_LESSER
+            )
+            own = courses @ estimate[0]
+            lesser = evidence.courses[len(own) : evidence.n_clear() * is_open] @ estimate[0]
+        if estimate is not None or len(own):
+            self.weighed.add(kind)
+        # A projector that is always on leaves the brain as many dimensions as it takes.
+        n_read = len(background.read)
+        most = (n_read // 2 if self.group.n_patterns is None else n_read - 1) - len(others)
+        if kind == "blink" and self._is_gated:
+            most = max(1, most)
+            self.patterns["lesser_blink"] = np.vstack([own[most:], lesser])[: max(0, n_read - most)]
+        self.patterns[kind] = own[: max(0, most)]
+        if kind == "blink":
+            self.signed = estimate is None and self._stored_signed
+
+    def _choose_courses(self, kind: str, evidence: subspace.Evidence, average: Floats) -> Floats:
+        """Waveforms (n_patterns, n_times) whose products with the `average` are the patterns."""
         rank = self.group.n_patterns
         if rank is None:
             rank = evidence.rank(len(self.patterns[kind]), self._may_be_low(kind, evidence))
+            if kind == "blink" and self._is_gated:
+                rank = max(1, rank) if self._averages[kind].count >= _FEWEST_FOR_LESSER else 1
         courses = evidence.courses[:rank]
         if self._settings.projector == "ssp":
             courses = subspace.principal_patterns(average @ average.T, rank)[0]
@@ -217,17 +221,42 @@ class Learner:
         is_first = np.arange(len(evidence.peaks)) == 0
         return is_first & (evidence.over_noise > _BEYOND_DOUBT)
 
-    def _in_si_units(
-        self, kinds: list[str], patterns: Floats, read: np.ndarray, scales: Floats, metric: Floats
-    ) -> Solution:
-        scaled = patterns[:, read] * scales
-        unmixing = subspace.unmixing(scaled, metric)
-        weights, predictors = np.zeros_like(patterns), np.zeros((self._n, self._n))
-        weights[:, read] = unmixing * scales
-        rows = np.zeros((len(read), self._n))
-        rows[:, read] = subspace.predictors(scaled, unmixing, metric) * scales
-        predictors[read] = rows / scales[:, np.newaxis]
-        return Solution(kinds, patterns, weights, predictors)
+    def _size_blinks(self, background: Background) -> None:
+        """Scale the blink's patterns so that the first is a typical peak."""
+        if self.signed or not len(self.patterns["blink"]):
+            return
+        size = _USUAL_PEAK
+        if self._peaks:
+            reading = background.weights(self.patterns["blink"][:1])[0]
+            size, self.signed = float(np.median(np.array(self._peaks) @ reading)), True
+        for kind in ("blink", "lesser_blink"):
+            self.patterns[kind] = self.patterns[kind] * size
+
+    def _choose_saccade(self, background: Background, scales: Floats) -> float:
+        """Set the saccade's pattern, and give how far its values may be off."""
+        if not self._saccades:
+            return 0.0
+        blink = self.patterns["blink"][:1]
+        pattern, error = self._saccades.estimate(blink, scales)
+        is_blink = len(blink) and len(pattern) and background.are_alike(blink, pattern)
+        self.patterns["saccade"] = pattern[:0] if is_blink or len(background.read) < 2 else pattern
+        return error
+
+    def _solution(self, background: Background, cleaned: Bools, saccade_error: float) -> Solution:
+        heart, blink, lesser, saccade = (self.patterns[kind] * cleaned for kind in PATTERNS)
+        if self._is_gated:
+            steady = background.steady(heart, blink, True)
+        else:
+            is_weighted = self._settings.projector == "weighted"
+            steady = background.steady(np.vstack([heart, blink]), blink[:0], is_weighted)
+        blinks = background.aim(
+            np.vstack([blink, lesser]), np.vstack([heart, saccade]), self.signed
+        )
+        saccades = background.aim(saccade, np.vstack([blink[:1], heart]), False, saccade_error)
+        gated = [blinks.weights[: len(blink)], saccades.weights] if self._is_gated else []
+        weights = np.vstack([steady.weights, *gated])
+        self._source_meters = weights / background.spreads(weights)[:, np.newaxis]
+        return Solution({"heartbeat": heart, "blink": blink}, steady, blinks, saccades)
 
 
 def _suffice(amounts: Floats, enough: float) -> Bools:

@@ -2,97 +2,89 @@
 
 import numpy as np
 
-from streamclean.kernels.filters import Filter, make_filter, notch
-from streamclean.kernels.jit import Bools
-from streamclean.kernels.subtract import Projection
+from streamclean.kernels.gate import no_aim
+from streamclean.kernels.jit import Bools, Floats
+from streamclean.kernels.subtract import Projection, Removal
+from streamclean.online.detect.sources import Sources
 from streamclean.online.health.bad_sensors import SensorState
 from streamclean.online.history import History, Tick
-from streamclean.online.learn.learner import Group, Learner, Solution
+from streamclean.online.learn.groups import Group, sensor_groups
+from streamclean.online.learn.learner import Learner
+from streamclean.online.learn.saccade_pattern import SaccadePattern
+from streamclean.online.learn.solution import Solution, no_solution
 from streamclean.online.pace import Pace
-from streamclean.online.profile import Profile
+from streamclean.online.profile import ARTIFACTS, Profile
 from streamclean.online.roles import Columns
 from streamclean.online.settings import Settings
 
 _LAG = 1.0  # s; by then a moment's events have been reported and its sensors checked
 _MOST_SPOILED = 0.25  # share of an epoch
 _BEAT_IN_BLINK = 0.05  # the weight of such a beat: not 0, since some people blink all the time
-_HUM_HARMONICS, _HUM_WIDTH = 3, 2.0  # Hz
 _LONGEST_INTERVAL = 4.0  # s between solutions, once the statistics have settled
-
-
-def sensor_groups(columns: Columns, settings: Settings) -> list[Group]:
-    """The groups that get a projector: EEG, and MEG together or by type."""
-    chosen = settings.projector == "ssp" or (settings.n_mag, settings.n_grad) != (None, None)
-    apart = settings.meg == "separate" or (settings.meg == "auto" and chosen)
-    groups = []
-    for types in [("eeg",), *([("mag",), ("grad",)] if apart else [("mag", "grad")])]:
-        span, present = columns.span(*types), [name for name in types if name in columns.spans]
-        n_patterns = getattr(settings, f"n_{types[0]}")
-        if span.stop - span.start >= 2 and n_patterns != 0:
-            own = {name: columns.spans[name] for name in present}
-            within = {k: slice(s.start - span.start, s.stop - span.start) for k, s in own.items()}
-            groups.append(
-                Group(present[0] if len(present) == 1 else "meg", span, within, n_patterns)
-            )
-    return groups
-
-
-def hum_filters(sfreq: float, columns: Columns, settings: Settings) -> dict[int, Filter]:
-    """For each group, by its first column: notches for what the weighted projector reads.
-
-    Its weights are chosen below 40 Hz, and would copy one electrode's mains into all the others.
-    """
-    lines = np.outer(settings.line_freq or [50.0, 60.0], np.arange(1, _HUM_HARMONICS + 1)).ravel()
-    lines = lines[(lines < sfreq / 2 - _HUM_WIDTH) & (settings.projector == "weighted")]
-    notches = [notch(sfreq, line, _HUM_WIDTH) for line in lines]
-    spans = (group.span for group in sensor_groups(columns, settings))
-    return {span.start: make_filter(span.stop - span.start, *notches) for span in spans}
+# An eye movement's size is the mean of the second window less that of the first; s from its event.
+_LEVELS = {"blink": ((-0.2, -0.14), (-0.01, 0.03)), "saccade": ((-0.08, -0.02), (0.04, 0.1))}
 
 
 class Projectors:
-    """Feeds one learner for each group, and keeps what the data path subtracts."""
+    """On the worker: feeds one learner for each group, and keeps what the data path subtracts."""
 
-    def __init__(self, pace: Pace, columns: Columns, settings: Settings, kinds: list[str]) -> None:
-        self._pace, self._picks, self._frozen = pace, columns.picks, settings.freeze
+    def __init__(
+        self, pace: Pace, columns: Columns, settings: Settings, sources: dict[str, Sources]
+    ) -> None:
+        self._pace, self._is_gated = pace, settings.projector == "gated"
         self._windows = {}  # first and last frame of an epoch, counted from its event
-        for kind in kinds:
-            seconds = getattr(settings, f"{kind}_window")
+        for kind in sources:
+            before, after = _LEVELS["saccade"]
+            seconds = getattr(settings, f"{kind}_window", (before[0], after[1]))
             self._windows[kind] = [round(edge * pace.slow_rate) for edge in seconds]
-        lengths = {kind: last - first + 1 for kind, (first, last) in self._windows.items()}
-        groups = sensor_groups(columns, settings) if kinds else []
-        self.learners = [Learner(group, pace, lengths, settings) for group in groups]
+        lengths = {k: b - a + 1 for k, (a, b) in self._windows.items() if k in ARTIFACTS}
+        groups = sensor_groups(columns, settings) if sources else []
+        self.learners = [
+            Learner(group, pace, lengths, settings, _saccade_pattern(group, sources.get("saccade")))
+            for group in groups
+        ]
         self._events: list[tuple[str, int]] = []
-        self._unseen = set(kinds)  # artifacts that may have been missed so far
+        self._unseen = set(lengths)  # artifacts that may have been missed so far
         self._solved_at = [0] * len(groups)
         self._solved_for = [b""] * len(groups)
-        self.solutions: list[Solution | None] = [None] * len(groups)
-        self.projections: list[Projection] = []
+        self.solutions = [no_solution(group.size) for group in groups]
+        self.removals = [self._removal(solution, None) for solution in self.solutions]
 
     def start_from(self, profile: Profile, sensors: SensorState) -> None:
-        """Have the profile's projector in force from the first sample."""
+        """Have the profile's filters in force from the first sample."""
         self._unseen = set()
         for i, learner in enumerate(self.learners):
             learner.start_from(profile)
             self._solve(i, sensors, 0)
-        self.projections = self._hand_over(self.solutions, sensors.trusted)
+        self.removals = [self._removal(solution, None) for solution in self.solutions]
 
     def add(
-        self, tick: Tick, history: History, sensors: SensorState, missed: list[tuple[str, int]]
+        self,
+        tick: Tick,
+        history: History,
+        sensors: SensorState,
+        missed: list[tuple[str, int]],
+        frozen: bool,
     ) -> None:
         """Learn from what has become certain with this tick, and solve where it is time to.
 
-        `missed` holds the kinds and positions of past events that no detector reported.
+        `missed` holds the kinds and positions of past events that a search has shown.
         """
-        if not self._frozen:
-            self._events += missed
+        if not frozen:
+            self._events += [(k, at) for k, at in missed if not history.during(k, at, at + 1)[0]]
             horizon = history.band.stop - self._pace.ticks(_LAG) * self._pace.slow_tick
             self._learn_background(history, horizon, sensors.trusted)
             self._learn_events(tick, history, horizon, sensors.trusted)
-        before = list(self.solutions)
-        for i in range(len(self.learners)):
-            if self._is_due(i, sensors, tick.stop):
+        self.removals = list(self.removals)
+        for i, learner in enumerate(self.learners):
+            old = self.solutions[i]
+            if self._is_due(i, sensors, tick.stop, frozen):
                 self._solve(i, sensors, tick.stop)
-        self.projections = self._hand_over(before, sensors.trusted)
+                # A fade would let a failing sensor leak for another tick.
+                leaks = old.steady.weights[:, ~sensors.trusted[learner.group.span]].any()
+                self.removals[i] = self._removal(self.solutions[i], None if leaks else old)
+            elif self.removals[i].projection.fade_length > 1:
+                self.removals[i] = self._removal(old, None)
 
     def _learn_background(self, history: History, stop: int, trusted: Bools) -> None:
         start = stop - self._pace.slow_tick
@@ -120,50 +112,68 @@ class Projectors:
             if stop > horizon:
                 self._events.append((kind, position))
             elif start >= max(history.band.start, self._pace.slow_tick):
-                in_blink = kind == "heartbeat" and history.during("blink", start, stop).any()
-                weight, time = _BEAT_IN_BLINK if in_blink else 1.0, position / self._pace.slow_rate
-                frames = history.band.read(start, stop)
-                for learner in self.learners:
-                    span = learner.group.span
-                    if history.spoiled(start, stop, span, trusted[span]).mean() <= _MOST_SPOILED:
-                        learner.add_epoch(kind, frames[:, span], trusted[span], weight, time)
+                self._learn_event(kind, position, history, trusted)
 
-    def _is_due(self, i: int, sensors: SensorState, now: int) -> bool:
+    def _learn_event(self, kind: str, position: int, history: History, trusted: Bools) -> None:
+        start, stop = position + self._windows[kind][0], position + self._windows[kind][1] + 1
+        in_blink = kind == "heartbeat" and history.during("blink", start, stop).any()
+        weight, time = _BEAT_IN_BLINK if in_blink else 1.0, position / self._pace.slow_rate
+        frames = history.band.read(start, stop)
+        size = self._size(kind, position, history) if kind in _LEVELS else frames[0]
+        for learner in self.learners:
+            span = learner.group.span
+            if history.spoiled(start, stop, span, trusted[span]).mean() > _MOST_SPOILED:
+                continue
+            if kind == "saccade":
+                learner.add_step(size[span], trusted[span])
+                continue
+            learner.add_epoch(kind, frames[:, span], trusted[span], weight, time)
+            if kind == "blink":
+                learner.add_peak(size[span])
+
+    def _size(self, kind: str, position: int, history: History) -> Floats:
+        """The height (n_columns,) of a blink or a saccade."""
+        windows = position + np.round(np.array(_LEVELS[kind]) * self._pace.slow_rate).astype(int)
+        windows = np.maximum(windows, history.wide.start)
+        before, after = (history.wide.read(a, b + 1).mean(axis=0) for a, b in windows)
+        return np.asarray(after - before)
+
+    def _is_due(self, i: int, sensors: SensorState, now: int, frozen: bool) -> bool:
         learner = self.learners[i]
-        if learner.weighed and self._solved_for[i] != _standing(sensors, learner.group.span):
+        if self._solved_for[i] not in (b"", _standing(sensors, learner.group.span)):
             return True
         # New events matter less and less, and large arrays take long to solve.
         interval = min(now / 8, _LONGEST_INTERVAL * self._pace.sfreq)
-        interval *= max(1, (learner.group.span.stop - learner.group.span.start) / 400)
-        return learner.has_news() and (learner.is_overdue() or now - self._solved_at[i] >= interval)
+        interval *= max(1, learner.group.size / 400)
+        is_time = learner.is_overdue() or now - self._solved_at[i] >= interval
+        return not frozen and is_time and learner.has_news()
 
     def _solve(self, i: int, sensors: SensorState, now: int) -> None:
         span = self.learners[i].group.span
         self.solutions[i] = self.learners[i].solve(sensors.good[span], sensors.trusted[span])
         self._solved_at[i], self._solved_for[i] = now, _standing(sensors, span)
 
-    def _hand_over(self, before: list[Solution | None], trusted: Bools) -> list[Projection]:
-        """The projections for the next tick, each fading from its solution `before`."""
-        projections = []
-        for learner, old, new in zip(self.learners, before, self.solutions, strict=True):
-            span = learner.group.span
-            # A fade would let a failing sensor leak for another tick.
-            if old is new or (old is not None and old.weights[:, ~trusted[span]].any()):
-                parts, fade_length = [new], 1
-            else:
-                parts, fade_length = [new, old], self._pace.tick
-            if solutions := [part for part in parts if part is not None]:
-                projection = Projection(
-                    np.vstack([solution.patterns for solution in solutions]),
-                    np.vstack([solution.weights for solution in solutions]),
-                    solutions[0].predictors,
-                    self._picks[span],
-                    span.start,
-                    0 if new is None else len(new.patterns),
-                    fade_length,
-                )
-                projections.append(projection)
-        return projections
+    def _removal(self, new: Solution, old: Solution | None) -> Removal:
+        """What is subtracted in the next tick, with the projector fading from that of `old`."""
+        parts = [new.steady, old.steady] if old else [new.steady]
+        projection = Projection(
+            np.vstack([part.patterns for part in parts]),
+            np.vstack([part.weights for part in parts]),
+            (parts[0] if len(parts[0].patterns) else parts[-1]).predictors,
+            len(new.steady.patterns),
+            self._pace.tick if old else 1,
+        )
+        if self._is_gated:
+            return Removal(projection, new.blink, new.saccade)
+        shut = no_aim(len(new.steady.losses))
+        return Removal(projection, shut, shut)
+
+
+def _saccade_pattern(group: Group, sources: Sources | None) -> SaccadePattern | None:
+    if sources is None:
+        return None
+    guess = None if sources.pattern is None else sources.pattern[group.span]
+    return SaccadePattern(guess if guess is not None and guess.any() else None)
 
 
 def _standing(sensors: SensorState, span: slice) -> bytes:

@@ -1,0 +1,75 @@
+"""The stage that takes heartbeats and eye movements off each sample."""
+
+from collections import deque
+
+import numpy as np
+
+from streamclean.kernels.filters import make_filter, notch
+from streamclean.kernels.gate import BLINK, SACCADE, make_gate
+from streamclean.kernels.guard import Damage
+from streamclean.kernels.jit import Bools, Floats
+from streamclean.kernels.subtract import Removal, RemovalState, remove_artifacts
+from streamclean.online.learn.groups import sensor_groups
+from streamclean.online.pace import Pace
+from streamclean.online.roles import Columns
+from streamclean.online.settings import Settings
+
+_HUM_HARMONICS, _HUM_WIDTH = 3, 2.0  # Hz
+_SHARE_SPAN = 60.0  # s
+
+
+class Subtraction:
+    """On the data path: the projector and the two gates of each group of sensors."""
+
+    def __init__(self, pace: Pace, columns: Columns, settings: Settings) -> None:
+        # Weights are chosen below 40 Hz, and would copy one electrode's mains into all the others.
+        lines = np.outer(settings.line_freq or [50.0, 60.0], np.arange(1, _HUM_HARMONICS + 1))
+        lines = lines[(lines < pace.sfreq / 2 - _HUM_WIDTH) & (settings.projector != "ssp")]
+        notches = [notch(pace.sfreq, line, _HUM_WIDTH) for line in lines]
+        cleaned, removed = np.zeros((2, pace.tick, len(columns.names)))
+        self._states = [
+            RemovalState(
+                make_filter(group.size, *notches),
+                make_gate(pace.sfreq, group.size, BLINK),
+                make_gate(pace.sfreq, group.size, SACCADE),
+                columns.picks[group.span],
+                group.span.start,
+                cleaned,
+                removed,
+            )
+            for group in sensor_groups(columns, settings)
+        ]
+        self._tick, self._n_gated = pace.tick, 0
+        self._gated: deque[int] = deque(maxlen=pace.ticks(_SHARE_SPAN))
+
+    def process(
+        self,
+        removals: list[Removal],
+        safe: Floats,
+        damage: Damage,
+        elapsed: int,
+        out: Floats,
+        gated: Bools,
+    ) -> None:
+        """Clean `out` in place and fill `gated`. `elapsed` samples of the tick came before."""
+        if not removals:
+            return
+        for removal, state in zip(removals, self._states, strict=True):
+            n_gated = remove_artifacts(removal, state, safe, damage, elapsed, out, gated)
+        self._n_gated += n_gated  # The last group's count includes the others'.
+        if elapsed + len(safe) == self._tick:
+            self._gated.append(self._n_gated)
+            self._n_gated = 0
+
+    def cleaned(self, removals: list[Removal], safe: Floats) -> Floats:
+        """The `safe` signal that was last processed, without its artifacts."""
+        cleaned = safe.copy()
+        for state in self._states if removals else []:
+            span = slice(state.first, state.first + len(state.columns))
+            cleaned[:, span] -= state.removed[: len(safe), span]
+        return cleaned
+
+    @property
+    def gated_share(self) -> float:
+        """The share of the last minute in which a gate was open."""
+        return sum(self._gated) / max(1, len(self._gated) * self._tick)

@@ -5,15 +5,14 @@ from typing import NamedTuple
 
 import mne
 import numpy as np
-from scipy.signal import butter, sosfilt
 
 from benchmarks.tables import print_table
-from streamclean import Cleaner, Settings, simulate
+from streamclean import BandPower, Cleaner, Output, Settings, simulate
 
 SFREQ = 500
 DURATION = 300
 SEEDS = (1, 2, 3)
-UPDATES = 10  # a second, as the quality stream has; each looks at the last second
+UPDATES = 10  # a second, as `BandPower` gives at this rate
 SKIPPED = 30 * UPDATES  # the start, in which the cleaner learns
 REWARDED = 0.3  # the share of the time that the threshold is set to reward
 
@@ -21,13 +20,12 @@ REWARDED = 0.3  # the share of the time that the threshold is set to reward
 class Protocol(NamedTuple):
     rhythm: str
     site: str
-    band: tuple[float, float]
 
 
 PROTOCOLS = (
-    Protocol("ALPHA", "Pz", (8, 12)),
-    Protocol("THETA", "Fz", (4, 8)),
-    Protocol("THETA", "AF3", (4, 8)),  # where a headband sits
+    Protocol("ALPHA", "Pz"),
+    Protocol("THETA", "Fz"),
+    Protocol("THETA", "AF3"),  # where a headband sits
 )
 
 
@@ -37,9 +35,19 @@ def over_last_second(values: np.ndarray) -> np.ndarray:
     return np.convolve(per_update, np.full(UPDATES, 1 / UPDATES))[SKIPPED : len(per_update)]
 
 
-def feedback(signal: np.ndarray, band: tuple[float, float]) -> np.ndarray:
-    rhythm = sosfilt(butter(4, band, "bandpass", fs=SFREQ, output="sos"), signal)
-    return np.sqrt(over_last_second(rhythm**2))
+def feedback(cleaner: Cleaner, output: Output) -> tuple[np.ndarray, np.ndarray]:
+    """Amplitudes (n_updates, n_protocols), and for each update whether it is usable."""
+    meter = BandPower(cleaner, "alpha,theta")
+    readings = meter.process(output)[SKIPPED:]
+    rows = [meter.names.index(protocol.rhythm.lower()) for protocol in PROTOCOLS]
+    columns = [meter.channels.index(protocol.site) for protocol in PROTOCOLS]
+    power = np.array([reading.power[rows, columns] for reading in readings])
+    return np.sqrt(power), np.array([reading.usable for reading in readings])
+
+
+def bare(data: np.ndarray) -> Output:
+    """Samples with no word on gates or usability, as other tools give them."""
+    return Output(data, np.zeros(data.shape[1]), [])
 
 
 def rewards(level: np.ndarray, is_open: np.ndarray) -> np.ndarray:
@@ -47,14 +55,9 @@ def rewards(level: np.ndarray, is_open: np.ndarray) -> np.ndarray:
     return is_open & (level > np.quantile(level[is_open], 1 - REWARDED))
 
 
-def cleaned_live(raw: mne.io.BaseRaw, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
-    """The output, and for each update whether all of its second was usable."""
-    chunks, unusable = [], []
+def cleaned_live(raw: mne.io.BaseRaw, settings: Settings) -> Output:
     with Cleaner(raw.info, settings) as cleaner:
-        for chunk in np.split(raw.get_data(), DURATION * UPDATES, axis=1):
-            chunks.append(cleaner.process(chunk).data)
-            unusable.append(not cleaner.status().usable)
-    return np.hstack(chunks), over_last_second(np.array(unusable)) == 0
+        return cleaner.process(raw.get_data())
 
 
 def mne_ssp(raw: mne.io.BaseRaw, n_eeg: int) -> np.ndarray:
@@ -76,25 +79,26 @@ def touched_by(raw: mne.io.BaseRaw, kind: str, margin: float) -> np.ndarray:
 
 def measure(seed: int) -> dict[tuple[Protocol, str], list[float]]:
     raw, clean = simulate("eeg", DURATION, SFREQ, seed, envelopes=True, return_clean=True)
-    ours, usable = cleaned_live(raw, Settings())
-    always = np.ones_like(usable)
-    methods = {
-        "Raw": (raw.get_data(), always),
-        "MNE SSP, 2 vectors each, offline": (mne_ssp(raw, 2), always),
-        "MNE SSP, 1 vector each, offline": (mne_ssp(raw, 1), always),
-        "streamclean, classic SSP": (cleaned_live(raw, Settings(projector="ssp"))[0], always),
-        "streamclean, default": (ours, always),
-        "streamclean, default, gated": (ours, usable),
-        "No artifacts": (clean.get_data(), always),
+    ours = cleaned_live(raw, Settings())
+    outputs = {
+        "Raw": bare(raw.get_data()),
+        "MNE SSP, 2 vectors each, offline": bare(mne_ssp(raw, 2)),
+        "MNE SSP, 1 vector each, offline": bare(mne_ssp(raw, 1)),
+        "streamclean, always on": bare(cleaned_live(raw, Settings(projector="weighted")).data),
+        "streamclean, samples only": bare(ours.data),
+        "streamclean, with hold and `usable`": ours,
+        "No artifacts": bare(clean.get_data()),
     }
+    with Cleaner(raw.info) as unfed:  # It tells each meter the channels.
+        methods = {method: feedback(unfed, output) for method, output in outputs.items()}
     artifacts = touched_by(raw, "blink", 0.1), touched_by(raw, "muscle", 0)
     results = {}
-    for protocol in PROTOCOLS:
-        row = raw.ch_names.index(protocol.site)
+    for column, protocol in enumerate(PROTOCOLS):
         truth = over_last_second(raw.get_data(protocol.rhythm)[0])
-        deserved = rewards(feedback(clean.get_data(row)[0], protocol.band), always)
-        for method, (data, is_open) in methods.items():
-            level = feedback(data[row], protocol.band)
+        levels, always = methods["No artifacts"]
+        deserved = rewards(levels[:, column], always)
+        for method, (levels, is_open) in methods.items():
+            level = levels[:, column]
             given = rewards(level, is_open)
             results[protocol, method] = [
                 np.corrcoef(level[is_open], truth[is_open])[0, 1],
@@ -122,7 +126,7 @@ def main() -> None:
                 "False rewards in blinks",
                 "False rewards in muscle",
                 "Deserved rewards given",
-                "Time open",
+                "Time usable",
             ],
             [[m, f"{r:.2f}", *(f"{s:.1%}" for s in shares)] for m, (r, *shares) in means.items()],
         )

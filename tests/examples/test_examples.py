@@ -20,7 +20,7 @@ def run_example(name, *arguments):
 def test_alpha_feedback_rewards_alpha_and_holds_while_it_cannot_be_trusted(stream_name):
     raw = simulate("eeg", 300, 250, muscle=0, envelopes=True, failures=[("Oz", "flat", 40)])
     Cleaner(raw.info).close()  # any compiling is done before the example starts to wait
-    with Player(raw, stream_name, speed=8), LiveCleaner(stream_name, wait_for_client=True):
+    with Player(raw, stream_name, speed=8), LiveCleaner(stream_name, bands="alpha"):
         lines = run_example("alpha_feedback.py", stream_name, "--seconds", "50").splitlines()
     # The middle of each line's second.
     samples = raw.time_as_index([max(float(line.split()[0]) - 0.5, 0) for line in lines])

@@ -23,7 +23,7 @@ _DISPLAY = {  # title, unit, and its number in one SI unit
     "grad": ("Gradiometers", "fT/cm", 1e13),
 }
 _COLOURS = {"Before": "#c2410c", "After": "#1d4ed8"}
-_WIDTH = 10  # inches
+WIDTH = 10  # inches
 _HEAD_RADIUS = 0.095  # m
 
 
@@ -43,21 +43,37 @@ def sensor_picks(cleaner: Cleaner, bads: Sequence[str]) -> dict[str, list[int]]:
 
 
 def average(
-    raws: dict[str, mne.io.BaseRaw], samples: list[int], window: tuple[float, float]
+    raws: dict[str, mne.io.BaseRaw],
+    samples: list[int],
+    window: tuple[float, float],
+    stepping: dict[str, list[int]] | None = None,
 ) -> Averages | None:
-    """Around events spread over the recording, each less the mean of its two ends."""
+    """Around events spread over the recording, each less the mean of its two ends.
+
+    Steps go either way and would cancel: given the sensors that are `stepping`, each event is
+    turned to go the way of those before it, and starts from zero.
+    """
     first = next(iter(raws.values()))
     before, after = (round(time * first.info["sfreq"]) for time in window)
     inside = [s for s in samples if s + before >= 0 and s + after < first.n_times]
     sums = {stage: np.zeros((first.info["nchan"], after - before + 1)) for stage in raws}
     counts = np.zeros((first.info["nchan"], 1))
-    edge = max(1, (after - before) // 10)
+    edge, direction = max(1, (after - before) // 10), 0.0
     for sample in (chosen := _spread(inside)):
         epochs = [_window(raw, sample + before, sample + after + 1) for raw in raws.values()]
         finite = np.isfinite(epochs).all(axis=(0, 2)).reshape(-1, 1)
         counts += finite
-        for total, epoch in zip(sums.values(), np.where(finite, epochs, 0), strict=True):
-            total += epoch - (epoch[:, :edge] + epoch[:, -edge:]).mean(axis=1, keepdims=True) / 2
+        stages = np.where(finite, epochs, 0)  # (n_stages, n_channels, n_times)
+        start, end = (
+            part.mean(-1, keepdims=True) for part in (stages[..., :edge], stages[..., -edge:])
+        )
+        if stepping:
+            step = (end - start)[0, next(iter(stepping.values())), 0]
+            sign = 1 if np.sum(step * direction) >= 0 else -1
+            direction += sign * step
+        stages = sign * (stages - start) if stepping else stages - (start + end) / 2
+        for total, epoch in zip(sums.values(), stages, strict=True):
+            total += epoch
     if not chosen:
         return None
     times = np.arange(before, after + 1) / first.info["sfreq"]
@@ -69,7 +85,7 @@ def average(
 
 
 def plot_averages(averages: Averages, picks: dict[str, list[int]]) -> Figure:
-    figure = Figure((_WIDTH, 2.6 * len(picks)), layout="constrained")
+    figure = Figure((WIDTH, 2.6 * len(picks)), layout="constrained")
     rows = figure.subplots(len(picks), 2, sharex=True, sharey="row", squeeze=False)
     for row, (role, channels) in zip(rows, picks.items(), strict=True):
         title, unit, scale = _DISPLAY[role]
@@ -117,7 +133,7 @@ def plot_topographies(
 
 def plot_spectra(raws: dict[str, mne.io.BaseRaw], picks: dict[str, list[int]]) -> Figure:
     """The median over channels of their mean power, which a few wild channels cannot swamp."""
-    figure = Figure((_WIDTH, 2.8 * len(picks)), layout="constrained")
+    figure = Figure((WIDTH, 2.8 * len(picks)), layout="constrained")
     rows = figure.subplots(len(picks), sharex=True, squeeze=False)[:, 0]
     for stage, raw in raws.items():
         sfreq = raw.info["sfreq"]
@@ -142,7 +158,7 @@ def plot_spectra(raws: dict[str, mne.io.BaseRaw], picks: dict[str, list[int]]) -
 
 
 def plot_muscle(scores: Floats, duration: float, threshold: float) -> Figure:
-    figure = Figure((_WIDTH, 2.8), layout="constrained")
+    figure = Figure((WIDTH, 2.8), layout="constrained")
     axes = figure.subplots()
     axes.plot(np.linspace(0, duration, len(scores)), scores, c=_COLOURS["After"], lw=0.8)
     axes.axhline(threshold, c=_COLOURS["Before"], ls="--", lw=1, label="Threshold")
@@ -156,7 +172,7 @@ def plot_muscle(scores: Floats, duration: float, threshold: float) -> Figure:
 
 def plot_scores(scores: Floats, duration: float, names: list[str], failed: set[str]) -> Figure:
     """With many sensors, only those that `failed` and a regular few are named."""
-    figure = Figure((_WIDTH, min(9, 1.5 + 0.14 * len(names))), layout="constrained")
+    figure = Figure((WIDTH, min(9, 1.5 + 0.14 * len(names))), layout="constrained")
     axes = figure.subplots()
     image = axes.imshow(
         np.minimum(scores, 2),

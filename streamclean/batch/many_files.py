@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
@@ -10,9 +10,12 @@ from pathlib import Path
 import joblib
 import mne
 
-from streamclean.batch.one_file import FileResult, Job, run_job
+from streamclean.batch.annotations import check_choice
+from streamclean.batch.legs import Choices
+from streamclean.batch.one_file import FileResult, Job, beside, run_job
 from streamclean.channels.layout import Overrides
 from streamclean.errors import InputError
+from streamclean.feedback.bands import Bands
 from streamclean.files.writing import SUFFIXES, files_of, output_format
 from streamclean.online.profile import Profile
 from streamclean.online.settings import Settings
@@ -36,25 +39,26 @@ def clean_files(
     unit: str | None = None,
     sfreq: float | None = None,
     info: PathLike | mne.Info | None = None,
+    annotations: str = "all",
+    bands: Bands | Mapping[str, Sequence[float]] | str | None = None,
+    ecg_stream: str | int | None = None,
+    fresh: bool = False,
 ) -> list[FileResult]:
     """Do what `streamclean clean` does, and return a result for each file, in their order.
 
     `output` is a .fif, .edf or .vhdr file for one recording, else a folder. A recording that fails
     does not stop the others and raises nothing: look at its result's `error`. `n_jobs` and the back
     end are joblib's, so under `joblib.parallel_config(backend="dask")` the files spread over a
-    cluster that shares their file system. The other keywords are the command's flags.
+    cluster that shares their file system. A file that `run` has recorded is cleaned with its own
+    settings, unless `settings` are given. The other keywords are the command's flags.
     """
     sources = [files] if isinstance(files, str | os.PathLike) else list(files)
+    check_choice(annotations)
+    overrides = Overrides(labels, unit, sfreq, info)
+    choices = Choices(settings, {}, profile, two_pass, overrides, stream, ecg_stream, fresh)
+    wanted = bands if isinstance(bands, Bands | None) else Bands(bands)
     jobs = [
-        replace(
-            job,
-            settings=settings,
-            profile=profile,
-            two_pass=two_pass,
-            overwrite=overwrite,
-            overrides=Overrides(labels, unit, sfreq, info),
-            stream=stream,
-        )
+        replace(job, choices=choices, overwrite=overwrite, annotations=annotations, bands=wanted)
         for job in plan_jobs(sources, output, format, report)
     ]
     results = {result.source: result for result in run_jobs(jobs, n_jobs)}
@@ -96,7 +100,7 @@ def plan_jobs(
         _make_folder(target)
     _protect(sources, outputs)
     return [
-        Job(source, path, path.with_name(f"{_stem(path)}.html") if report else None)
+        Job(source, path, beside(path, ".html") if report else None)
         for source, path in zip(sources, outputs, strict=True)
     ]
 
@@ -115,10 +119,6 @@ def _protect(sources: list[Path], outputs: list[Path]) -> None:
             raise InputError(f"{output} would replace a recording to clean; choose another name.")
 
 
-def _stem(path: Path) -> str:
-    return Path(path.name.removesuffix(".gz")).stem
-
-
 def _distinct_names(sources: list[Path]) -> list[str]:
     """The stems; where they clash, with the folders that differ, then the suffix, then a number."""
 
@@ -126,7 +126,9 @@ def _distinct_names(sources: list[Path]) -> list[str]:
         counts = Counter(name.casefold() for name in names)  # some file systems ignore case
         return [index for index, name in enumerate(names) if counts[name.casefold()] > 1]
 
-    names = [_stem(source).removesuffix("_raw").removesuffix("-raw") for source in sources]
+    names = [
+        beside(source, "").name.removesuffix("_raw").removesuffix("-raw") for source in sources
+    ]
     folders = [source.parent.parts[1:] for source in sources]
     n_shared = len(list(takewhile(lambda parts: len(set(parts)) == 1, zip(*folders, strict=False))))
     for index in clashing():

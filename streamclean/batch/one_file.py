@@ -13,17 +13,18 @@ import mne
 import numpy as np
 from numpy.typing import NDArray
 
-from streamclean.batch.clean import Advance, annotate, cleaned_info, feed, start_cleaner
+from streamclean.batch.annotations import annotate
+from streamclean.batch.band_table import BandTable
+from streamclean.batch.cleaned_info import cleaned_info
+from streamclean.batch.cleaning import Advance, Cleaning
+from streamclean.batch.legs import Choices, open_legs
 from streamclean.batch.timecourses import Timecourses
-from streamclean.channels.layout import Overrides
 from streamclean.errors import InputError
+from streamclean.feedback.bands import Bands
 from streamclean.files.atomic import atomic_path, check_writable
 from streamclean.files.lazy_raw import LazyRaw
-from streamclean.files.reading import open_recording
 from streamclean.files.writing import check_format, files_of, write_recording
 from streamclean.online.cleaner import Cleaner
-from streamclean.online.profile import Profile
-from streamclean.online.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -31,14 +32,16 @@ class Job:
     source: Path
     output: Path
     report: Path | None = None
-    settings: Settings | None = None
-    profile: Profile | None = None
-    two_pass: bool = False
+    choices: Choices = field(default_factory=Choices)
     overwrite: bool = False
-    overrides: Overrides | None = None
-    stream: str | int | None = None
+    annotations: str = "all"
+    bands: Bands | None = None
     # Is given the `Cleaner` after the last sample; returns sentences for the notes.
     afterwards: Callable[[Cleaner], list[str]] | None = None
+
+    @property
+    def table(self) -> Path | None:
+        return beside(self.output, "_bands.csv") if self.bands else None
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,12 @@ class FileResult:
     counts: dict[str, int] = field(default_factory=dict)  # of each kind of event
     bads: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # what was assumed, and which stages were off
+    table: Path | None = None  # of band power
+
+
+def beside(path: Path, ending: str) -> Path:
+    """`path` with `ending` in place of its suffix."""
+    return path.with_name(Path(path.name.removesuffix(".gz")).stem + ending)
 
 
 def run_job(job: Job, advance: Advance | None = None) -> FileResult:
@@ -67,39 +76,42 @@ def run_job(job: Job, advance: Advance | None = None) -> FileResult:
 
 
 def _clean(job: Job, advance: Advance | None) -> FileResult:
-    for path in filter(None, (*files_of(job.output), job.report)):
+    for path in filter(None, (*files_of(job.output), job.report, job.table)):
         check_writable(path, job.overwrite)
-    recording = open_recording(job.source, job.overrides, job.stream)
-    raw, notes = recording.raw, list(recording.layout.notes)
+    legs, notes = open_legs(job.source, job.choices)
+    raw = legs[-1][0]
     check_format(job.output, raw.info)
     with ExitStack() as stack:
         output = stack.enter_context(atomic_path(job.output, job.overwrite))
         # A file's bad channels and annotations come before its samples, so the samples wait on
         # disk: beside the output, because the system's temporary folder may be in memory.
         spool = stack.enter_context(tempfile.TemporaryFile(dir=output.parent))
-        events = []
-        with start_cleaner(raw, job.settings, job.profile, job.two_pass, advance) as cleaner:
+        with ExitStack() as running:
+            cleaning = running.enter_context(Cleaning(legs, job.choices.two_pass, advance))
+            cleaner, table = cleaning.cleaner, None
             timecourses = Timecourses(cleaner, raw.n_times) if job.report else None
-            for piece in feed(cleaner, raw, advance):
+            if job.table and job.bands:  # It moves into place with the output.
+                file = output.with_name(job.table.name).open("w", encoding="utf-8", newline="")
+                table = BandTable(running.enter_context(file), cleaner, job.bands)
+            for piece in cleaning:
                 spool.write(np.ascontiguousarray(piece.data.T).data)
-                events += piece.events
-                if timecourses:
-                    timecourses.add(piece)
-        info = _uncalibrated(cleaned_info(cleaner, events, job.two_pass))
+                for follower in filter(None, (timecourses, table)):
+                    follower.add(piece)
+        info = _uncalibrated(cleaned_info(cleaning))
         cleaned = LazyRaw(info, partial(_read, spool, info["nchan"]), raw.n_times, raw.first_samp)
-        annotate(cleaned, raw, events)
+        notes += annotate(cleaned, raw, cleaning.events, job.annotations)
         notes += write_recording(cleaned, output)
         if job.report and timecourses:
             from streamclean.batch.report import make_report
 
-            report = make_report(job.source.name, raw, cleaned, cleaner, events, timecourses, notes)
+            page = make_report(job.source.name, cleaning, cleaned, timecourses, notes)
             with atomic_path(job.report, job.overwrite) as path:
-                report.save(path, open_browser=False, verbose="error")
+                path.write_text(page, encoding="utf-8")
         notes += _stage_notes(cleaner)
         if job.afterwards:
             notes += job.afterwards(cleaner)
-    counts = dict(Counter(event.kind for event in events))
-    return FileResult(job.source, job.output, job.report, None, counts, list(info["bads"]), notes)
+    counts, bads = dict(Counter(event.kind for event in cleaning.events)), list(info["bads"])
+    return FileResult(job.source, job.output, job.report, None, counts, bads, notes, job.table)
 
 
 def _stage_notes(cleaner: Cleaner) -> list[str]:

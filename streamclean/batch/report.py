@@ -1,150 +1,193 @@
-"""One HTML page that shows what cleaning did to a recording."""
+"""One page that shows what cleaning did to a recording."""
 
-import base64
-import html
-import io
-import warnings
-from collections import Counter
-from collections.abc import Iterable
+from collections import Counter, defaultdict
 from dataclasses import asdict
 
 import mne
-from matplotlib.figure import Figure
 
 from streamclean.batch import figures
-from streamclean.batch.clean import spans
+from streamclean.batch.annotations import is_marker, spans
+from streamclean.batch.cleaned_info import history
+from streamclean.batch.cleaning import Cleaning
+from streamclean.batch.methods import methods_paragraph, percent
+from streamclean.batch.page import image, page, paragraph, table
 from streamclean.batch.timecourses import Timecourses
-from streamclean.errors import printable
+from streamclean.batch.timeline_figure import plot_timeline
 from streamclean.online.cleaner import Cleaner
-from streamclean.online.results import Event
+from streamclean.online.results import ADVICE, UNUSABLE_REASONS
 from streamclean.online.settings import Settings
 
-_ARTIFACTS = {"blink": ("Blinks", (-0.5, 0.5)), "heartbeat": ("Heartbeats", (-0.3, 0.5))}
+_WINDOWS = {"blink": (-0.5, 0.5), "saccade": (-0.3, 0.3), "heartbeat": (-0.3, 0.5)}  # s
+_MOST_ROWS, _MOST_TIMES, _MOST_NAMES = 60, 8, 8
+_OFF_BY_DEFAULT = ("highpass", "lowpass", "notch", "calibration", "cross_talk", "montage")
 
 
 def make_report(
     name: str,
-    raw: mne.io.BaseRaw,
+    cleaning: Cleaning,
     cleaned: mne.io.BaseRaw,
-    cleaner: Cleaner,
-    events: list[Event],
     timecourses: Timecourses,
     notes: list[str],
-) -> mne.Report:
-    """The report on `cleaned`, which `cleaner` made from `raw`."""
-    raws = {"Before": raw, "After": cleaned}
-    picks = figures.sensor_picks(cleaner, cleaned.info["bads"])
+) -> str:
+    """The HTML of the report on `cleaned`, which `cleaning` has made."""
+    raw, cleaner, events = cleaning.raw, cleaning.cleaner, cleaning.events
+    raws, bads = {"Before": raw, "After": cleaned}, cleaned.info["bads"]
+    picks = figures.sensor_picks(cleaner, bads)
     duration = raw.n_times / raw.info["sfreq"]
-    off = {s.name: _paragraph(f"Off: {s.detail}") for s in cleaner.stages if not s.active}
-    sections = {"Summary": _summary(cleaned, cleaner, events, notes)}
-    for kind, (title, window) in _ARTIFACTS.items():
+    off = {s.name: paragraph(f"Off: {s.detail}") for s in cleaner.stages if not s.active}
+    sections = {
+        "Summary": _summary(cleaning, bads, timecourses, notes),
+        "Over time": _over_time(cleaning, timecourses),
+    }
+    for kind, window in _WINDOWS.items():
         samples = [event.sample for event in events if event.kind == kind]
-        averages = figures.average(raws, samples, window)
-        sections[title] = _artifact(averages, len(samples), picks, cleaner)
-        if not samples:
-            sections[title] = off.get(f"{kind}s", sections[title])
+        averages = figures.average(raws, samples, window, picks if kind == "saccade" else None)
+        content = _artifact(averages, len(samples), picks, cleaner)
+        sections[f"{kind.title()}s"] = content if samples else off.get(f"{kind}s", content)
     if picks and raw.n_times >= 8:
-        sections["Spectra"] = _image(figures.plot_spectra(raws, picks), "Median over good sensors.")
-    sections["Muscle score"] = off.get("muscle") or _image(
+        sections["Spectra"] = image(figures.plot_spectra(raws, picks), "Median over good sensors.")
+    fate = "shrunk, and this score is from before" if cleaner.settings.suppress else "not removed"
+    sections["Muscle score"] = off.get("muscle") or image(
         figures.plot_muscle(timecourses.muscle, duration, cleaner.settings.muscle_threshold),
-        "Spans above the threshold are annotated BAD_muscle; they are not removed.",
+        f"Spans above the threshold are BAD_muscle; they are {fate}.",
     )
     failed = {event.channel or "" for event in events if event.kind == "bad_channel"}
-    sections["Channel scores"] = off.get("bad_channels") or _image(
+    scores = off.get("bad_channels") or image(
         figures.plot_scores(timecourses.scores, duration, cleaner.sensors, failed),
         "Channels named in red were bad for some time.",
-    ) + _failures(events, raw)
-    sections["Settings"] = _settings(cleaner.settings)
-
-    report = mne.Report(title=_text(f"streamclean: {name}"), verbose="error")
-    for title, content in sections.items():
-        report.add_html(content, title, tags=(title.lower().replace(" ", "-"),))
-    return report
+    )
+    sections["Channels"] = scores + _faults(cleaning)
+    sections["Methods"] = paragraph(methods_paragraph(cleaning, timecourses, bads), "quote")
+    sections["Settings"] = _settings(cleaner)
+    return page(f"streamclean: {name}", sections)
 
 
 def _summary(
-    cleaned: mne.io.BaseRaw, cleaner: Cleaner, events: list[Event], notes: list[str]
+    cleaning: Cleaning, bads: list[str], timecourses: Timecourses, notes: list[str]
 ) -> str:
-    counts, sfreq = Counter(event.kind for event in events), cleaned.info["sfreq"]
-    tense = sum(
-        stop - e.sample for e, stop in spans(events, cleaned.n_times) if e.kind == "muscle_start"
-    )
+    cleaner, events, n_times = cleaning.cleaner, cleaning.events, cleaning.n_samples
+    counts, sfreq = Counter(event.kind for event in events), cleaner.info["sfreq"]
+    tense = sum(stop - e.sample for e, stop in spans(events, n_times) if e.kind == "muscle_start")
     roles = Counter(cleaner.roles.values())
     ranks = [f"{rank} from {role}" for role, rank in cleaner.status().ranks.items() if roles[role]]
+    warned = [f"{e.channel} ({e.reason})" for e in events if e.kind == "electrode_warning"]
+    gate = f"{percent(timecourses.gated.sum() / n_times)} of the time"
+    if cleaner.settings.projector != "gated":
+        gate = "no gate: the projector is always on"
     facts = [
-        ("Recording", f"{cleaned.n_times / sfreq:.1f} s at {sfreq:g} Hz"),
+        ("Recording", f"{n_times / sfreq:.1f} s at {sfreq:g} Hz"),
         ("Channels", ", ".join(f"{count} {role}" for role, count in roles.items())),
-        ("Blinks", counts["blink"]),
-        ("Heartbeats", counts["heartbeat"]),
+        ("Usable", f"{percent(timecourses.reasons[0].sum() / n_times)} of the time"),
+        ("Eye gate open", gate),
+        *((f"{kind.title()}s", counts[kind]) for kind in _WINDOWS),
         ("Muscle spans", f"{counts['muscle_start']}, {tense / sfreq:.1f} s in all"),
         ("Dropouts", counts["dropout_start"]),
-        ("Bad channels", ", ".join(cleaned.info["bads"]) or "none"),
-        ("Patterns removed at the end", ", ".join(ranks) or "none"),
-        ("Made", cleaned.info["description"].splitlines()[-1]),
+        ("Bad channels", _some(bads, 4 * _MOST_NAMES)),
+        ("Electrode warnings", _some(list(dict.fromkeys(warned)), _MOST_NAMES)),
+        ("Patterns at the end", ", ".join(ranks) or "none"),
+        ("Made", history(cleaning)),
     ]
-    stages = [(s.name, "on" if s.active else "off", s.detail) for s in cleaner.stages]
-    tables = _table((), facts) + _table(("Stage", "Ran", "Detail"), stages)
-    return tables + "".join(map(_paragraph, notes))
+    return _signal_loss(timecourses) + table((), facts) + "".join(map(paragraph, notes))
+
+
+def _signal_loss(timecourses: Timecourses) -> str:
+    if not (losses := sorted(timecourses.signal_loss.items(), key=lambda pair: -pair[1])):
+        return ""
+    named = _some([f"{name} ({100 * share:.0f} %)" for name, share in losses], _MOST_NAMES)
+    return paragraph(
+        f"A projector that is always on took much of the calm signal's power from {named}. "
+        "With --projector gated, the eyes' patterns are subtracted only while the eyes move.",
+        "warning",
+    )
+
+
+def _over_time(cleaning: Cleaning, timecourses: Timecourses) -> str:
+    raw, sfreq = cleaning.raw, cleaning.raw.info["sfreq"]
+    markers: dict[str, list[float]] = defaultdict(list)
+    for text, onset in zip(raw.annotations.description, raw.annotations.onset, strict=True):
+        if is_marker(text):
+            markers[text].append(onset - raw.first_time)
+    ticks = {
+        title: [event.sample / sfreq for event in cleaning.events if event.kind == kind]
+        for title, kind in (("blinks", "blink"), ("saccades", "saccade"), ("commands", "command"))
+    }
+    figure = plot_timeline(timecourses, ticks, markers, raw.n_times / sfreq)
+    totals = timecourses.reasons.sum(axis=1)
+    reasons = [
+        (reason.replace("_", " "), f"{n / sfreq:.1f}", percent(n / raw.n_times), ADVICE[reason])
+        for reason, n in zip(UNUSABLE_REASONS, totals.tolist(), strict=True)
+        if reason and n
+    ]
+    commands = [
+        (str(event.reason).replace("_", " "), event.channel or "", f"{event.sample / sfreq:.1f}")
+        for event in cleaning.commands
+    ]
+    marked = [
+        (text, len(times), _some([f"{time:.2f}" for time in times], _MOST_TIMES))
+        for text, times in markers.items()
+    ]
+    return (
+        image(figure, "Red: why the output was not usable. Green: the recording's markers.")
+        + _long_table(("Not usable", "Seconds", "Share", "What to do"), reasons)
+        + _long_table(("Command", "Channel", "In effect from (s)"), commands)
+        + _long_table(("Marker", "Count", "At (s)"), marked)
+    )
 
 
 def _artifact(
     averages: figures.Averages | None, n_found: int, picks: dict[str, list[int]], cleaner: Cleaner
 ) -> str:
     if averages is None or not picks:
-        return _paragraph(f"{n_found} found; there is nothing to average.")
+        return paragraph(f"{n_found} found; there is nothing to average.")
     caption = (
         f"Average of {averages.n_events} of the {n_found} found, below {figures.LOWPASS:g} Hz; "
         "one line for each good sensor."
     )
-    traces = _image(figures.plot_averages(averages, picks), caption)
+    traces = image(figures.plot_averages(averages, picks), caption)
     maps = figures.plot_topographies(averages, picks, cleaner)
     if maps is None:
-        return traces + _paragraph("Topographies need positions: see --montage and --labels.")
-    return traces + _image(maps, "Topography at the peak of the average.")
+        return traces + paragraph("Topographies need four positions: see --montage and --labels.")
+    return traces + image(maps, "Topography at the peak of the average.")
 
 
-def _failures(events: list[Event], raw: mne.io.BaseRaw) -> str:
-    sfreq = raw.info["sfreq"]
+def _faults(cleaning: Cleaning) -> str:
+    sfreq = cleaning.raw.info["sfreq"]
+    states = {"bad_channel": "bad", "electrode_warning": "warning"}
     rows = [
-        (event.channel, event.reason, f"{event.sample / sfreq:.1f}", f"{stop / sfreq:.1f}")
-        for event, stop in sorted(spans(events, raw.n_times), key=lambda span: span[0].sample)
-        if event.kind == "bad_channel"
+        (e.channel, states[e.kind], e.reason, f"{e.sample / sfreq:.1f}", f"{stop / sfreq:.1f}")
+        for e, stop in sorted(spans(cleaning.events, cleaning.n_samples), key=lambda s: s[0].sample)
+        if e.kind in states
     ]
-    return _table(("Channel", "Reason", "From (s)", "To (s)"), rows) if rows else ""
+    return _long_table(("Channel", "State", "Reason", "From (s)", "To (s)"), rows)
 
 
-def _settings(settings: Settings) -> str:
+def _settings(cleaner: Cleaner) -> str:
+    stages = [(s.name, "on" if s.active else "off", s.detail) for s in cleaner.stages]
     defaults = asdict(Settings())
     rows = [
-        (name, value, "" if value == defaults[name] else f"default: {defaults[name]}")
-        for name, value in asdict(settings).items()
+        (name, _shown(name, value), _shown(name, defaults[name]) * (value != defaults[name]))
+        for name, value in asdict(cleaner.settings).items()
     ]
-    return _table(("Setting", "Value", "Changed"), rows)
-
-
-def _image(figure: Figure, caption: str) -> str:
-    content = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # labels in other scripts
-        figure.savefig(content, format="png", dpi=100)
-    source = f"data:image/png;base64,{base64.b64encode(content.getvalue()).decode()}"
-    return (
-        f'<figure class="text-center"><img class="img-fluid" alt="{_text(caption)}" src="{source}">'
-        f'<figcaption class="figure-caption">{_text(caption)}</figcaption></figure>'
+    return table(("Stage", "Ran", "Detail"), stages) + table(
+        ("Setting", "Value", "Changed from"), rows
     )
 
 
-def _table(columns: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
-    head = "".join(f"<th>{_text(column)}</th>" for column in columns)
-    body = ("".join(f"<td>{_text(cell)}</td>" for cell in row) for row in rows)
-    lines = "".join(f"<tr>{cells}</tr>" for cells in (head, *body) if cells)
-    return f'<table class="table table-sm">{lines}</table>'
+def _shown(name: str, value: object) -> str:
+    if isinstance(value, bool):
+        return "on" if value else "off"
+    if isinstance(value, tuple):
+        return ", ".join(map(str, value)) or "none"
+    if value is None:
+        return "none" if name in _OFF_BY_DEFAULT else "automatic"
+    return str(value)
 
 
-def _paragraph(text: str) -> str:
-    return f"<p>{_text(text)}</p>"
+def _some(items: list[str], most: int) -> str:
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest or "none"
 
 
-def _text(value: object) -> str:
-    """MNE puts what it is given into the page as it is."""
-    return html.escape(printable(value))
+def _long_table(columns: tuple[str, ...], rows: list) -> str:
+    rest = paragraph(f"And {len(rows) - _MOST_ROWS} more.") if len(rows) > _MOST_ROWS else ""
+    return table(columns, rows[:_MOST_ROWS]) + rest

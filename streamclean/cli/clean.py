@@ -4,12 +4,14 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
+from streamclean.cli.band_options import band_options
+from streamclean.cli.grouped import Grouped
 from streamclean.cli.options import (
     ProfileFiles,
     override_options,
@@ -18,16 +20,29 @@ from streamclean.cli.options import (
     stream_option,
 )
 from streamclean.errors import InputError, printable
+from streamclean.feedback.bands import Bands
 from streamclean.online.settings import Settings
 
 if TYPE_CHECKING:
     from streamclean.batch.one_file import FileResult, Job
     from streamclean.channels.layout import Overrides
 
-_COUNTED = {"blink": "blink", "heartbeat": "heartbeat", "muscle_start": "muscle span"}
+_COUNTED = {
+    "blink": "blink",
+    "saccade": "saccade",
+    "heartbeat": "heartbeat",
+    "muscle_start": "muscle span",
+}
+_GROUPS = {
+    "Common options": ["--output", "--report", "--two-pass", "--annotations", "--settings"],
+    "Many files": ["--format", "--jobs"],
+    "XDF files": ["--stream", "--ecg-stream", "--fresh"],
+}
 
 
-@click.command("clean", short_help="Clean recordings as `run` would have live.")
+@click.command(
+    "clean", cls=Grouped, groups=_GROUPS, short_help="Clean recordings as `run` would have live."
+)
 @click.argument("files", nargs=-1, required=True, metavar="FILE...", type=click.Path())
 @click.option(
     "-o", "--output", required=True, metavar="OUT", help="A .fif, .edf or .vhdr file, or a folder."
@@ -41,7 +56,16 @@ _COUNTED = {"blink": "blink", "heartbeat": "heartbeat", "muscle_start": "muscle 
 @click.option("--two-pass", is_flag=True, help="Learn first, to clean the opening seconds too.")
 @click.option("--report", is_flag=True, help="Write an HTML report beside each output.")
 @click.option("-j", "--jobs", default=1, help="Files to clean at once; -1 for one a core.")
+@click.option(
+    "--annotations",
+    type=click.Choice(["all", "bad", "none"], case_sensitive=False),
+    default="all",
+    help="Annotations to add. All but the BAD_ ones renumber MNE's events_from_annotations.",
+)
 @stream_option
+@click.option("--ecg-stream", metavar="NAME", help="Take the ECG from this stream of the file.")
+@click.option("--fresh", is_flag=True, help="Ignore the settings and commands of a recorded run.")
+@band_options
 @override_options
 @profile_options
 @settings_options
@@ -52,12 +76,21 @@ def command(
     two_pass: bool,
     report: bool,
     jobs: int,
+    annotations: str,
     stream: str | None,
+    ecg_stream: str | None,
+    fresh: bool,
+    bands: Bands | None,
     overrides: "Overrides",
     profiles: ProfileFiles,
     settings: Settings,
 ) -> None:
-    """Clean recordings exactly as `run` would have cleaned them live."""
+    """Clean recordings exactly as `run` would have cleaned them live.
+
+    A file from `run --record` is cleaned with the settings, profile and commands of that run,
+    unless flags say otherwise. Band power is written as a table beside the output.
+    """
+    from streamclean.batch.legs import Choices
     from streamclean.batch.many_files import plan_jobs
 
     if jobs == 0:
@@ -70,17 +103,20 @@ def command(
         raise InputError("--save-profile and --save-proj take one recording at a time.")
     if pages and len(files) > 2:
         raise InputError("Each recording gets its own report: give --report without a name.")
-    profile = profiles.read()
+    flags = click.get_current_context().params  # A flag that was left out is `None`.
+    changes = {f.name: flags[f.name] for f in fields(Settings) if flags[f.name] is not None}
+    whole = settings if flags["settings_file"] else None
+    choices = Choices(
+        whole, changes, profiles.read(), two_pass, overrides, stream, ecg_stream, fresh
+    )
     planned = [
         replace(
             job,
             report=pages[0] if pages else job.report,
-            settings=settings,
-            profile=profile,
-            two_pass=two_pass,
+            choices=choices,
             overwrite=profiles.overwrite,
-            overrides=overrides,
-            stream=stream,
+            annotations=annotations,
+            bands=bands,
             afterwards=profiles.save if saves else None,
         )
         for job in plan_jobs(sources, output, file_format, report)
@@ -104,7 +140,7 @@ def _run(jobs: list["Job"], n_jobs: int) -> int:
     from streamclean.batch.one_file import run_job
 
     console = Console(stderr=True)
-    n_passes, n_failed = 1 + jobs[0].two_pass, 0
+    n_passes, n_failed = 1 + jobs[0].choices.two_pass, 0
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         bar = progress.add_task("Cleaning", total=len(jobs))
         if n_jobs == 1 or len(jobs) == 1:
@@ -129,6 +165,8 @@ def _summary(result: "FileResult") -> list[str]:
     lines = [f"{found}; bad channels: {', '.join(result.bads) or 'none'}", *result.notes]
     if result.report:
         lines.append(f"Report: {result.report}")
+    if result.table:
+        lines.append(f"Band power: {result.table}")
     return [f"{result.source.name} -> {result.output}", *(f"  {line}" for line in lines)]
 
 

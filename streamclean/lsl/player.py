@@ -13,13 +13,12 @@ import numpy as np
 import pylsl
 from numpy.typing import NDArray
 
+from streamclean.channels.header import OWN_PREFIX
 from streamclean.channels.layout import Overrides
 from streamclean.errors import InputError, printable
 from streamclean.files.mne_formats import read_samples
-from streamclean.files.reading import open_recording
 from streamclean.lsl.background import Background
 from streamclean.lsl.description import describe_info, stream_type
-from streamclean.lsl.discovery import OWN_PREFIX
 from streamclean.lsl.outlet import Outlet, close_outlets
 
 MAX_SPEED = 1000
@@ -62,7 +61,9 @@ class Player(Background):
                 raise InputError("stream and sfreq apply to files; a Raw is played as it is.")
             self._raw, self._recorded, own_name = source, None, "replay"
         else:
-            recording = open_recording(source, Overrides(sfreq=sfreq), stream)
+            from streamclean.recording.recorded_run import open_run  # `demo` need not wait for it.
+
+            recording, _ = open_run(source, Overrides(sfreq=sfreq), stream)
             self._raw, self._recorded = recording.raw, recording.recorded
             own_name = (self._recorded and self._recorded.header.name) or Path(source).stem
         self.name = printable(own_name) if name is None else name
@@ -87,6 +88,7 @@ class Player(Background):
             # Doubles, because anything less would differ from what `clean` reads from the file.
             info = self._raw.info
             kind, value_format, desc = stream_type(info), "double64", describe_info(info)
+        self.source_id = source_id
         outlets = [
             Outlet(self.name, kind, source_id, self.n_channels, self.sfreq, value_format, desc)
         ]

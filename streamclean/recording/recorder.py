@@ -7,10 +7,10 @@ from contextlib import suppress
 
 from streamclean.channels.layout import Layout, Overrides
 from streamclean.online.cleaner import Cleaner
+from streamclean.online.handover import shifted
 from streamclean.online.profile import Profile
 from streamclean.online.results import Event
 from streamclean.recording import session_log
-from streamclean.recording.session_log import shifted
 from streamclean.recording.xdf_writer import Track, XdfWriter
 
 
@@ -52,20 +52,23 @@ class Recorder(XdfWriter):
         self._rates[self._sources[-1]] = cleaner.info["sfreq"]
         self._outside_ecg = cleaner.outside_ecg
         first, since = max(first - self._n_lost, 0), max(since - self._n_lost, 0)
-        given = [shifted(event, first) for event in (cleaner.commands if given is None else given)]
+        given = shifted(cleaner.commands if given is None else given, first)
         self._enter(session_log.cleaner_entry(cleaner, layout, profile, first, since, given))
 
     def note(self, events: Iterable[Event]) -> None:
         """Keep those events that did not come from the samples."""
         self._note_losses()
-        for event in events:
+        for event in shifted(events, -self._n_lost):
             is_outside = self._outside_ecg is not None and event.channel == self._outside_ecg
             if event.kind == "command" or (event.kind == "heartbeat" and is_outside):
-                self._enter(shifted(event, -self._n_lost)._asdict())
+                self._enter(event._asdict())
 
     def mark(self, text: str, stamp: float) -> None:
         """Keep a marker of the operator's."""
-        self._enter({"kind": "marker", "text": text}, stamp)
+        sample = self._sources[-1].n_kept
+        self._enter(
+            {"kind": "marker", "text": text, "sample": sample}, stamp + self.offset_of(stamp)
+        )
 
     @property
     def seconds(self) -> float:

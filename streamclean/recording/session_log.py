@@ -19,15 +19,15 @@ import numpy as np
 from streamclean.channels.layout import Layout, Overrides
 from streamclean.errors import InputError
 from streamclean.files.profile import read_profile, write_profile
+from streamclean.files.xdf import SESSION_TYPE
 from streamclean.kernels.jit import Floats
 from streamclean.online.cleaner import Cleaner
 from streamclean.online.profile import Profile
 from streamclean.online.results import Event
 from streamclean.online.settings import Settings
 
-STREAM_TYPE = "streamclean-session"
 HEADER = (
-    f"<info><name>streamclean</name><type>{STREAM_TYPE}</type><channel_count>1</channel_count>"
+    f"<info><name>streamclean</name><type>{SESSION_TYPE}</type><channel_count>1</channel_count>"
     "<nominal_srate>0</nominal_srate><channel_format>string</channel_format>"
     "<source_id>streamclean:session</source_id><created_at>0</created_at><desc/></info>"
 )
@@ -56,19 +56,16 @@ class Part:
 
     stream: int  # its number in the file
     overrides: Overrides
+    version: str  # of streamclean
     legs: list[Leg] = field(default_factory=list)
+    markers: list[tuple[str, float, int]] = field(default_factory=list)  # text, stamp, next sample
     n_lost: int = 0  # samples that were cleaned and could not be recorded
 
 
 @dataclass(eq=False)
-class SessionLog:
+class _Log:
     version: str = ""  # of streamclean
     parts: list[Part] = field(default_factory=list)
-    markers: list[tuple[float, str]] = field(default_factory=list)  # the operator's, with stamps
-
-
-def shifted(event: Event, n_samples: int) -> Event:
-    return event._replace(sample=event.sample + n_samples, reported=event.reported + n_samples)
 
 
 def opening_entry() -> Entry:
@@ -113,9 +110,9 @@ def cleaner_entry(
     }
 
 
-def read_log(texts: Iterable[tuple[float, str]], path: Path) -> SessionLog:
-    """The log from the samples of its stream. Kinds of entry that are unknown are skipped."""
-    log = SessionLog()
+def read_log(texts: Iterable[tuple[float, str]], path: Path) -> list[Part]:
+    """The parts, from the samples of the log's stream. Unknown kinds of entry are skipped."""
+    log = _Log()
     try:
         for stamp, text in texts:
             _take(log, json.loads(text), stamp)
@@ -125,11 +122,10 @@ def read_log(texts: Iterable[tuple[float, str]], path: Path) -> SessionLog:
         raise InputError(
             f"{path}: the record of its run is damaged; give --fresh to clean it without."
         ) from error
-    log.parts = [part for part in log.parts if part.legs]
-    return log
+    return [part for part in log.parts if part.legs]
 
 
-def _take(log: SessionLog, entry: Entry, stamp: float) -> None:
+def _take(log: _Log, entry: Entry, stamp: float) -> None:
     match entry["kind"]:
         case "session":
             log.version = str(entry["version"])
@@ -140,7 +136,7 @@ def _take(log: SessionLog, entry: Entry, stamp: float) -> None:
                 )
         case "source":
             overrides = Overrides(*(entry[key] for key in ("labels", "unit", "sfreq", "info")))
-            log.parts.append(Part(int(entry["stream"]), overrides))
+            log.parts.append(Part(int(entry["stream"]), overrides, log.version))
         case "cleaner":
             log.parts[-1].legs.append(_leg(entry))
         case "command" | "heartbeat":
@@ -151,7 +147,7 @@ def _take(log: SessionLog, entry: Entry, stamp: float) -> None:
         case "lost":
             log.parts[-1].n_lost += int(entry["samples"])
         case "marker":
-            log.markers.append((stamp, str(entry["text"])))
+            log.parts[-1].markers.append((str(entry["text"]), stamp, int(entry["sample"])))
 
 
 def _leg(entry: Entry) -> Leg:

@@ -8,18 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-VALUE_TYPES = {
-    "float32": "<f4",
-    "double64": "<f8",
-    "int8": "i1",
-    "int16": "<i2",
-    "int32": "<i4",
-    "int64": "<i8",
-}
+from streamclean.files.xdf_file import (
+    BOUNDARY,
+    CLOCK_OFFSET,
+    SAMPLES,
+    STAMP,
+    STREAM_FOOTER,
+    STREAM_HEADER,
+    TYPES,
+)
 
-_FILE_HEADER, _STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _BOUNDARY, _STREAM_FOOTER = range(1, 7)
-_BOUNDARY_MARK = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
-_STAMP_SIZE = 8  # Every sample has its stamp, so that gaps and jitter stay as they came.
+_FILE_HEADER, _BOUNDARY_TAG = 1, 5
 _PROLOGUE = '<?xml version="1.0"?>'
 
 
@@ -30,36 +29,36 @@ def file_header() -> bytes:
 
 
 def stream_header(number: int, xml: str) -> bytes:
-    return _stream_chunk(_STREAM_HEADER, number, (_PROLOGUE + xml).encode())
+    return _stream_chunk(STREAM_HEADER, number, (_PROLOGUE + xml).encode())
 
 
 def samples(number: int, frames: NDArray[Any], stamps: NDArray[Any], value_format: str) -> bytes:
-    """`frames` is (n_times, n_channels)."""
-    values = ("values", VALUE_TYPES[value_format], frames.shape[1:])
+    """`frames` is (n_times, n_channels). Each has its stamp, so that jitter stays as it came."""
+    values = ("values", TYPES[value_format], frames.shape[1:])
     records = np.empty(len(stamps), [("size", "u1"), ("stamp", "<f8"), values])
     with np.errstate(all="ignore"):  # Samples can be anything.
-        records["size"], records["stamp"], records["values"] = _STAMP_SIZE, stamps, frames
-    return _stream_chunk(_SAMPLES, number, _counted(len(stamps)) + records.tobytes())
+        records["size"], records["stamp"], records["values"] = STAMP, stamps, frames
+    return _stream_chunk(SAMPLES, number, _counted(len(stamps)) + records.tobytes())
 
 
 def texts(number: int, rows: Sequence[Sequence[str]], stamps: Sequence[float]) -> bytes:
     parts = [_counted(len(stamps))]
     for row, stamp in zip(rows, stamps, strict=True):
-        parts.append(struct.pack("<Bd", _STAMP_SIZE, stamp))
+        parts.append(struct.pack("<Bd", STAMP, stamp))
         for text in row:
             content = text.encode(errors="replace")
             parts += [_counted(len(content)), content]
-    return _stream_chunk(_SAMPLES, number, b"".join(parts))
+    return _stream_chunk(SAMPLES, number, b"".join(parts))
 
 
 def clock_offset(number: int, time: float, offset: float) -> bytes:
     """At `time` on the stream's clock, adding `offset` gave the recorder's."""
-    return _stream_chunk(_CLOCK_OFFSET, number, struct.pack("<dd", time, offset))
+    return _stream_chunk(CLOCK_OFFSET, number, struct.pack("<dd", time, offset))
 
 
 def boundary() -> bytes:
     """Where a reader can take up a damaged file again."""
-    return _chunk(_BOUNDARY, _BOUNDARY_MARK)
+    return _chunk(_BOUNDARY_TAG, BOUNDARY)
 
 
 def stream_footer(number: int, first: float, last: float, count: int) -> bytes:
@@ -67,7 +66,7 @@ def stream_footer(number: int, first: float, last: float, count: int) -> bytes:
         f"{_PROLOGUE}<info><first_timestamp>{first!r}</first_timestamp>"
         f"<last_timestamp>{last!r}</last_timestamp><sample_count>{count}</sample_count></info>"
     )
-    return _stream_chunk(_STREAM_FOOTER, number, xml.encode())
+    return _stream_chunk(STREAM_FOOTER, number, xml.encode())
 
 
 def _stream_chunk(tag: int, number: int, content: bytes) -> bytes:

@@ -18,13 +18,14 @@ from numpy.typing import NDArray
 
 from streamclean.channels.header import child_text, parse_xml
 from streamclean.errors import InputError
-from streamclean.files.atomic import check_writable
+from streamclean.files.atomic import check_writable, is_disk_full, write_error
 from streamclean.recording import xdf_chunks
 
 _WRITE_SECONDS = 0.25  # What has been written survives a kill; the system takes it from there.
 _SLOW_SECONDS = 1.0  # without a finished write
 _OFFSET_SECONDS = 5.0  # between clock offsets, as LabRecorder has them
 _CLOCK_JUMP = 0.1  # s; such a change of an offset is written at once
+_UNIX_SECONDS = 30 * 86_400  # Stamps this near the date are no machine's time since its start.
 _MOST_WAITING = 32 * 2**20  # bytes: 6 s of 306 sensors at 1 kHz, and minutes of a headset
 _PIECE_BYTES = 400  # of Python's objects around each piece
 _CLOSE_SECONDS = 10.0
@@ -106,6 +107,11 @@ class XdfWriter:
             self.tracks.append(track := Track(self, len(self.tracks) + 1, xml))
         return track
 
+    def offset_of(self, stamp: float, measured: float = 0.0) -> float:
+        """To the recorder's clock. LSL measures nothing of use where stamps are Unix time."""
+        now = time.time()
+        return self._clock() - now if abs(stamp - now) < _UNIX_SECONDS else measured
+
     def offer(self, piece: _Piece) -> bool:
         with self._lock:
             if piece.size and self.is_overflowing:
@@ -130,7 +136,7 @@ class XdfWriter:
     def cause(self) -> str | None:
         """Why the state is not `recording`, as part of a sentence."""
         if failure := self._failure:
-            if getattr(failure, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+            if is_disk_full(failure):
                 return "the disk is full"
             return f"it cannot be written ({getattr(failure, 'strerror', None) or failure})"
         return "the disk is too slow" if self.state == "slow" else None
@@ -184,7 +190,7 @@ class XdfWriter:
     def _offsets(self) -> list[bytes]:
         now, chunks = self._clock(), []
         for track, written in self._written.items():
-            offset = track.offset
+            offset = self.offset_of(written.first, track.offset)
             has_jumped = abs(offset - written.offset) > _CLOCK_JUMP
             if written.count and (now >= written.offset_due or has_jumped):
                 written.offset, written.offset_due = offset, now + _OFFSET_SECONDS
@@ -236,5 +242,5 @@ def _created(path: Path) -> Any:
     except OSError as error:
         file.close()
         path.unlink()
-        raise InputError(f"Cannot record to {path}: {error.strerror}; make room.") from error
+        raise write_error(path, error) from error
     return file

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from streamclean import Cleaner, Event, InputError, Settings, clean_raw, simulate
-from streamclean.batch.clean import spans
+from streamclean.batch.annotations import spans
 
 
 @pytest.fixture(scope="module")
@@ -94,3 +94,36 @@ def test_a_span_that_never_ends_lasts_to_the_end():
 def test_a_path_is_not_a_raw():
     with pytest.raises(InputError, match="raw is a str"):
         clean_raw("a.fif")
+
+
+def test_settings_can_be_keywords(raw):
+    short = raw.copy().crop(0, 2)
+    expected = clean_raw(short, Settings(highpass=1, lowpass=40)).get_data()
+    cleaned = clean_raw(short, Settings(highpass=5, lowpass=40), highpass=1)
+    np.testing.assert_array_equal(cleaned.get_data(), expected)
+    for keywords, cause in [
+        ({"hipass": 1}, "did you mean 'highpass'"),
+        ({"highpass": -1}, "highpass is -1"),
+        ({"annotations": False}, "expected 'all'"),
+        ({"verbose": "loud"}, "verbose is 'loud'"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            clean_raw(short, **keywords)
+
+
+def test_added_annotations_are_said_to_renumber_events_and_can_be_left_out(raw, capsys):
+    source = raw.copy().set_annotations(mne.Annotations([3, 5], 0, ["go", "stop"]))
+    assert mne.events_from_annotations(clean_raw(source))[1]["go"] > 1
+    assert "events_from_annotations" not in capsys.readouterr().out
+    clean_raw(source, verbose=True)
+    assert "events_from_annotations" in capsys.readouterr().out
+    kept = clean_raw(source, annotations="bad")
+    assert "BAD_muscle" in kept.annotations.description
+    assert mne.events_from_annotations(kept)[1] == {"go": 1, "stop": 2}
+    assert list(clean_raw(source, annotations="none").annotations.description) == ["go", "stop"]
+
+
+def test_an_electrode_can_have_two_warnings_at_once():
+    mains, drift = (Event("electrode_warning", 1, 1, "Cz", why) for why in ("mains", "drift"))
+    events = [mains, drift, Event("electrode_ok", 5, 5, "Cz", "mains")]
+    assert list(spans(events, 9)) == [(mains, 5), (drift, 9)]

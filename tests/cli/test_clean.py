@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from streamclean import Settings, clean_raw, read_profile, simulate
+from streamclean import BandPower, Cleaner, Settings, clean_raw, read_profile, simulate
 from streamclean.cli.main import main
 
 
@@ -57,9 +57,33 @@ def test_a_report_can_be_named(clean, source, tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {"ecg_raw.fif", "b.edf", "page.html"}
 
 
+def test_band_power_is_written_as_a_table(clean, source):
+    result = clean(source, "-o", "b.fif", "--bands", "theta/beta", "--band-channels", "Fz")
+    assert "b_bands.csv" in result.stdout
+    with open("b_bands.csv", encoding="ascii") as file:
+        titles, table = file.readline().strip(), np.loadtxt(file, delimiter=",")
+    assert titles == "time (s),usable,theta:Fz (uV^2),beta:Fz (uV^2),theta/beta:Fz"
+    raw = mne.io.read_raw(source)
+    with Cleaner(raw.info) as cleaner:
+        meter = BandPower(cleaner, "theta/beta")
+        readings = meter.process(cleaner.process(raw.get_data()))
+    fz = meter.channels.index("Fz")
+    expected = [[r.sample / 250, r.usable, *r.values[:, fz]] for r in readings]
+    np.testing.assert_allclose(table, expected, rtol=1e-5)
+
+
+def test_help_starts_with_the_common_options(clean):
+    text = clean("--help").stdout
+    assert text.index("Common options:") < text.index("--report") < text.index("--int-order")
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
+        ("--bands alhpa", "did you mean 'alpha'"),
+        ("--bands fast=100-200", "half the sampling rate"),
+        ("--band-channels Fp9", "not a sensor"),
+        ("--ecg-stream H10", "XDF"),
         ("--eog Fp9", "not a channel"),
         ("--highpass -1", "highpass is -1"),
         ("--settings absent.toml", "Cannot read absent.toml"),

@@ -153,3 +153,10 @@ for n in range(6000):
     values = load(tmp_path / "a.xdf")["amp"]["time_series"][:, 0]
     assert len(values) >= n_written
     np.testing.assert_array_equal(values, np.arange(len(values)))
+
+
+def test_a_stream_stamped_with_unix_time_is_put_on_the_recorders_clock(writer):
+    now = time.monotonic()
+    writer.add_stream(header()).write(np.ones((2, 3)), time.time() + np.arange(2.0))
+    writer.finish()
+    np.testing.assert_allclose(load(writer.path)["amp"]["time_stamps"], [now, now + 1], atol=30)

@@ -95,8 +95,10 @@ def _clean(job: Job, advance: Advance | None) -> FileResult:
                 table = BandTable(running.enter_context(file), cleaner, job.bands)
             for piece in cleaning:
                 spool.write(np.ascontiguousarray(piece.data.T).data)
-                for follower in filter(None, (timecourses, table)):
-                    follower.add(piece)
+                if timecourses:
+                    timecourses.add(piece)
+                if table:
+                    table.add(piece)
         info = _uncalibrated(cleaned_info(cleaning))
         cleaned = LazyRaw(info, partial(_read, spool, info["nchan"]), raw.n_times, raw.first_samp)
         notes += annotate(cleaned, raw, cleaning.events, job.annotations)

@@ -175,7 +175,8 @@ class _HeldAverage:
         self._updated[counts > 0] = self._now
 
         is_fresh = (self._updated > self._now - self._longest_hold) & (self._weights > _ENOUGH)
-        return _divided(self._sums, self._weights), not self._is_tainted, is_fresh.all(axis=0)
+        power = _divided(self._sums, self._weights)
+        return power, not self._is_tainted, np.logical_and.reduce(is_fresh)
 
 
 class _Baseline:

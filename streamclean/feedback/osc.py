@@ -29,13 +29,14 @@ class OscSender:
         try:
             found = socket.getaddrinfo(host, int(match[3]), type=socket.SOCK_DGRAM)
             # `localhost` is IPv6 first on Windows, where most receivers listen on IPv4 alone.
-            family, *_, self._target = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+            family, *_, target = min(found, key=lambda entry: entry[0] != socket.AF_INET)
             self._socket = socket.socket(family, socket.SOCK_DGRAM)
         except (OSError, UnicodeError) as error:
             raise InputError(
                 f"Cannot find the OSC host {host!r}; check its name, or give its IP address."
             ) from error
         self._socket.setblocking(False)
+        self._target: tuple = target
         self.address = f"{host}:{match[3]}"
         self.trouble: str | None = None  # why the last reading could not be sent
         self._n_readings = 0

@@ -60,7 +60,7 @@ def _parts(path: Path, stream: str | int | None) -> list[Part]:
 
 def _add_markers(recording: Recording, part: Part) -> None:
     """By their stamps; where those do not fit the source's, at the sample that came next."""
-    raw, timeline = recording.raw, recording.recorded and recording.recorded.timeline
+    raw, timeline = recording.raw, recording.recorded.timeline if recording.recorded else None
     assert timeline is not None
     for text, stamp, sample in part.markers:
         (onset,) = timeline.onsets(np.array([stamp]))

@@ -33,6 +33,8 @@ def test_pylsl_without_its_library_uses_that_of_mne_lsl(tmp_path):
 def test_a_useless_library_gets_one_line(fault):
     # Any other library lacks liblsl's functions, as an old one lacks some.
     other = np._core._multiarray_umath.__file__
+    if sys.platform == "win32":
+        other = os.path.expandvars(r"%SystemRoot%\System32\kernel32.dll")
     result = _list_streams(PYLSL_LIB=other if fault == "too old" else __file__)
     [line] = result.stderr.splitlines()
     assert result.returncode == 1

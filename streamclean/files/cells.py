@@ -56,7 +56,9 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
 
 def numbers(cells: Sequence[str], mark: str) -> NDArray[np.float64]:
     """The cells as numbers, with NaN for missing ones."""
-    joined = "\n".join(cells)
+    if not any(cells):
+        return np.full(len(cells), np.nan)
+    joined = "\n".join(cell or "nan" for cell in cells) if "" in cells else "\n".join(cells)
     try:
         if "_" not in joined and (mark == "." or "." not in joined):
             return np.array(joined.replace(mark, ".").split("\n"), float).reshape(len(cells))

@@ -16,19 +16,24 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts like that of UTF-16
 
 def read_text(path: Path) -> str:
     """The text of a file in UTF-8, UTF-16 or UTF-32, with `\\n` at the ends of its lines."""
+    content = _content(path)
     try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    encoding = _encoding(content)
-    try:
-        text = content.decode(encoding)
+        return _tidied(path, content.decode(_encoding(content)))
     except UnicodeDecodeError as error:
-        text = _from_code_page(path, content, error)
-    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
-    if "\x00" in text:
-        raise InputError(f"{path} is not a text file.")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        return _tidied(path, _from_code_page(path, content, error))
+
+
+def read_damaged_text(path: Path) -> tuple[str, list[str]]:
+    """As `read_text`, with notes, for a recording: no character is worth losing its samples for."""
+    content = _content(path)
+    decoder = codecs.getincrementaldecoder(encoding := _encoding(content))
+    try:  # a last character that is cut off stays in the decoder
+        return _tidied(
+            path, decoder("strict" if encoding == "utf-8" else "replace").decode(content)
+        ), []
+    except UnicodeDecodeError:
+        note = "The text is not in UTF-8; its letters are taken as Western European."
+        return _tidied(path, decode_note(content)), [note] * (not _has_only_signs(content))
 
 
 def decode_note(content: bytes) -> str:
@@ -37,6 +42,25 @@ def decode_note(content: bytes) -> str:
         with suppress(UnicodeDecodeError):
             return content.decode(encoding)
     return content.decode("latin-1")
+
+
+def _content(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+
+
+def _tidied(path: Path, text: str) -> str:
+    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
+    if "\x00" in text:
+        raise InputError(f"{path} is not a text file.")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _has_only_signs(content: bytes) -> bool:
+    """Western code pages agree on the signs in units; letters are a guess."""
+    return content.translate(None, "µ°²\xa0".encode("latin-1")).isascii()
 
 
 def _encoding(content: bytes) -> str:
@@ -51,12 +75,11 @@ def _encoding(content: bytes) -> str:
 
 
 def _from_code_page(path: Path, content: bytes, error: UnicodeDecodeError) -> str:
-    """Western code pages agree on the signs in units; letters would be a guess."""
     if error.encoding != "utf-8":
         raise InputError(f"{path} is cut short or damaged: it is not valid {error.encoding}.")
     if b"\x00" in content:
         raise InputError(f"{path} is not a text file.")
-    if content.translate(None, "µ°²\xa0".encode("latin-1")).isascii():
+    if _has_only_signs(content):
         return content.decode("latin-1")
     line = content.count(b"\n", 0, error.start) + 1
     raise InputError(f"{path}, line {line}: the text is not in UTF-8 or UTF-16; save it as UTF-8.")

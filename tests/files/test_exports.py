@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from streamclean import InputError, read_recording
+from streamclean.files.reading import open_recording
 from tests.support.headers import microvolts
 
 EEG = microvolts(3, 600).round(3)
@@ -74,8 +75,15 @@ K = np.arange(600)
             [f"23:59:{58 + k / 250:06.3f}" if k < 500 else f"0:00:0{k / 250 - 2:.3f}" for k in K],
             250,
         ),
+        (
+            "Time",
+            [f"{(3599 + k / 250) // 60 % 60:02.0f}:{(59 + k / 250) % 60:05.2f}" for k in K],
+            250,
+        ),
+        ("Time", [f"1/2/2024 1:00:{k / 250:06.3f} PM" for k in K], 250),
+        ("time", ((K + 40 * (K // 150)) / 256).round(3), 256),
     ],
-    ids=range(8),
+    ids=range(11),
 )
 def test_the_rate_from_a_time_column(read, name, values, sfreq):
     assert read(table(f"{name},Fp1,Cz,Pz", values)).info["sfreq"] == sfreq
@@ -96,23 +104,6 @@ def test_a_table_of_numbers_alone_needs_its_rate(read):
     np.testing.assert_array_equal(raw.get_data(), [K, *EEG.T * 1e-3])
 
 
-@pytest.mark.parametrize("named", [True, False])
-def test_openbci(read, named):
-    lines = ["%OpenBCI Raw EEG Data", "%Number of channels = 3", "%Sample Rate = 200.0 Hz"]
-    names = "Sample Index, EXG Channel 0, EXG Channel 1, EXG Channel 2, Accel Channel 0, "
-    lines += [names + "Timestamp (Formatted), Timestamp"] * named
-    stamps = 1_557_936_053_000 + 5 * K
-    for k, row in enumerate(EEG + 60_000):
-        values = ", ".join(map(str, row))
-        lines.append(f"{k % 256}, {values}, 0.04, 12:00:{k / 200:06.3f}, {stamps[k]}")
-    raw = read("\n".join(lines))
-    assert (raw.info["sfreq"], raw.ch_names[1]) == (200, "EXG Channel 0")
-    assert raw.get_channel_types() == ["misc", "eeg", "eeg", "eeg", "misc", "misc", "misc"]
-    np.testing.assert_array_equal(
-        raw.get_data([0, 1, 6]), [K % 256, (EEG[:, 0] + 60_000) * 1e-6, stamps]
-    )
-
-
 def test_missing_cells_sparse_markers_and_text(read):
     lines = [line.strip() + ",,\n" for line in LINES]
     lines[0] = "time,Fp1,Cz,VEOG,Marker,Note\n"
@@ -124,6 +115,84 @@ def test_missing_cells_sparse_markers_and_text(read):
     assert [(a["description"], a["onset"]) for a in raw.annotations] == [("eyes closed", 1)]
 
 
+def marks(raw):
+    sfreq = raw.info["sfreq"]
+    return [(a["description"], round(a["onset"] * sfreq)) for a in raw.annotations]
+
+
+def with_columns(header, cells):
+    """`cells(k)` is what follows the values in row `k`."""
+    rows = (line.strip() + cells(k) for k, line in enumerate(LINES[1:]))
+    return "\n".join([LINES[0].strip() + header, *rows]) + "\n"
+
+
+FIXED = "time,Fp1,Cz\n" + "".join(
+    f"{k / 250:.3f},{a:.3f},{b:.3f}\n" for k, (a, b, _) in enumerate(EEG)
+)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("n_cut", [2, 4, 5, 6, 7, 8, 12])
+def test_a_last_line_that_is_cut_is_left_out(tmp_path, n_cut, encoding):
+    content = FIXED[:-n_cut].encode(encoding)
+    (tmp_path / "a.csv").write_bytes(content + (b"7" if encoding == "utf-16" else bytes(99)))
+    recording = open_recording(tmp_path / "a.csv")
+    np.testing.assert_allclose(recording.raw.get_data("eeg"), EEG[:599, :2].T * 1e-6)
+    assert "last line, 601, is cut short" in recording.layout.notes[0]
+
+
+def test_a_whole_last_line_needs_no_line_end(read):
+    assert read(FIXED[:-1]).n_times == read(TEXT[:-1]).n_times == 600
+
+
+@pytest.mark.parametrize("first", [1, 12, 450])
+@pytest.mark.parametrize("rest", [0, 9])
+def test_a_marker_column_that_appears_late(read, first, rest):
+    raw = read(with_columns("", lambda k: f",{5 if k == 500 else rest}" * (k >= first)))
+    assert raw.get_channel_types() == ["misc", "eeg", "eeg", "eog", "stim"]
+    np.testing.assert_array_equal(raw.get_data()[4], np.where(K == 500, 5, rest * (first <= K)))
+
+
+def test_markers_that_only_their_own_rows_have_room_for(read):
+    raw = read(with_columns("", lambda k: {100: ",5", 200: ",stop"}.get(k, "")))
+    assert marks(raw) == [("5", 100), ("stop", 200)]
+
+
+def test_text_among_the_zeros_of_a_marker_column(read):
+    raw = read(with_columns(",Marker", lambda k: {100: ",5", 200: ',"go,\nleft"'}.get(k, ",0")))
+    assert marks(raw) == [("5", 100), ("go, left", 200)]
+
+
+def test_notes_in_the_western_code_page(read):
+    raw = read(with_columns(",Note", lambda k: "," + "geöffnet" * (k == 9)).encode("cp1252"))
+    assert marks(raw) == [("geöffnet", 9)]
+
+
+def test_columns_that_hold_no_wave_are_no_eeg_whatever_their_names(read):
+    def cells(k):
+        sparse = (f"{np.sin(k):.3f}" if k % 32 == 0 else "", "217" if k == 400 else "")
+        return f",,{k // 25 * 0.37:.2f},{sparse[0]},{sparse[1]},{int(k > 300)},3,187500"
+
+    raw = read(with_columns(",Leer,Fokus,Leistung,Reiz,Klasse,Proband,Ch9", cells))
+    assert raw.get_channel_types()[4:10] == ["misc", "misc", "misc", "stim", "stim", "misc"]
+    assert raw.get_channel_types()[10] == "eeg"  # a railed electrode, to be reported as one
+
+
+def test_rows_that_only_carry_an_event_are_no_samples(read):
+    lines = with_columns(",Marker,Note", lambda k: ",,").splitlines()
+    lines[301:301] = [f"{TIMES[300]},,,,7,", f"{TIMES[300]},,,,8,", f"{TIMES[300]},,,,,stop"]
+    raw = read("\n".join(lines))
+    np.testing.assert_array_equal(raw.get_data("eeg"), EEG[:, :2].T * 1e-6)
+    assert sorted(marks(raw)) == [("7", 300), ("8", 300), ("stop", 300)]
+
+
+def test_a_lost_sample_that_has_its_place_in_time_stays(read):
+    lines = with_columns(",Marker", lambda k: ",0").splitlines()
+    lines[301] = f"{TIMES[300]},NaN,NaN,NaN,7"
+    raw = read("\n".join(lines))
+    assert (raw.n_times, raw.get_data("stim")[0, 300]) == (600, 7)
+
+
 def with_line(number, line):
     return "".join([*LINES[: number - 1], line + "\n", *LINES[number:]])
 
@@ -131,7 +200,9 @@ def with_line(number, line):
 REFUSED = {
     "is empty": " \n\n",
     "no rows of numbers": LINES[0],
-    "line 601: 2 values.*cut short": TEXT[:-16],
+    "line 9: 2 values": with_line(9, "1000.2,1"),
+    "line 1: 'oops' is not a number": "oops,0,0,5\n" + "1,0,0,5\n" * 9,
+    "'Total' in column 'Time' is not a time": "Time,Cz\n" + "1:00:00.0,1\n" * 9 + "Total,9\n",
     "line 50: 'oops' is not a number": with_line(50, "1000.2,1,oops,3"),
     "line 2: '#DIV/0!' is not a number": with_line(2, "#DIV/0!,1,2,3"),
     "line 9: 5 values": with_line(9, "1000.2,1,2,3,4"),

@@ -1,0 +1,37 @@
+"""Mind Monitor, for the Muse: band powers, `RAW_` electrodes, contact flags, and rows of events."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from streamclean.channels.labels import type_from_label
+from streamclean.errors import InputError
+from streamclean.files.columns import Column, Table
+from streamclean.files.table_time import is_time
+from streamclean.files.timeline import typical_step
+
+_SLOWEST = 20  # rows a second; the app's default is one
+
+
+def recognise(table: Table) -> Table | None:
+    first = table.named("RAW_TP9")
+    if not first:
+        return None
+    clock = table.named("TimeStamp")
+    stamps = clock.values[np.isfinite(first.values + clock.values)] if clock else np.empty(0)
+    if clock and clock.unit == "s" and (step := typical_step(stamps)) > 1 / _SLOWEST:
+        raise InputError(
+            f"{table.path} holds one row every {step:.2g} s, which is no signal; "
+            "set Mind Monitor's recording interval to Constant."
+        )
+    columns = [_typed(column) for column in table.columns]
+    filled = [np.isfinite(c.values) for c in columns if c.type != "stim" and not is_time(c)]
+    is_sample = np.logical_or.reduce(filled)
+    rates = (220, 256, 500)
+    return replace(table, program="Mind Monitor", columns=columns, rates=rates, is_sample=is_sample)
+
+
+def _typed(column: Column) -> Column:
+    if column.name.upper().startswith("RAW_"):
+        return column.electrode()
+    return column.marker() if type_from_label(column.name) == "stim" else column.other()

@@ -12,15 +12,17 @@ import psutil
 import pylsl
 
 from benchmarks.cost import LOOP, recording
-from benchmarks.streams import PATIENCE, client, running, source
+from benchmarks.streams import PATIENCE, client, running, session_flags, source
 from benchmarks.tables import print_table
 from streamclean import simulate
 from streamclean.lsl.config import use_loopback
 
 SECONDS = 30
 CHUNK = 10  # samples, at 1 kHz
-ROUTES = {  # the command, and the suffix of the stream that it publishes
-    "pylsl relay that does nothing": (("benchmarks.relays", "pylsl"), "relay"),
+Route = tuple[tuple[str, ...], str]  # a command, and the suffix of the stream that it publishes
+RELAY = "pylsl relay that does nothing"
+ROUTES: dict[str, Route] = {
+    RELAY: (("benchmarks.relays", "pylsl"), "relay"),
     "streamclean run": (("streamclean", "run"), "clean"),
     "mne-lsl StreamLSL, band-pass": (("benchmarks.relays", "mne-lsl"), "relay"),
 }
@@ -35,35 +37,37 @@ def eeg_64() -> mne.io.BaseRaw:
     return raw.add_channels([mne.io.RawArray(between, info)], force_update_info=True)
 
 
-def measure(raw: mne.io.BaseRaw, unit: str, scale: float) -> list[list[object]]:
+def measure(
+    raw: mne.io.BaseRaw, unit: str, scale: float, routes: dict[str, Route]
+) -> list[list[object]]:
     """The routes take turns within each chunk's 10 ms, so that all meet the same machine."""
     frames = raw.get_data().T / scale
-    names = [f"latency-{os.getpid()}-{len(raw.ch_names)}-{turn}" for turn in range(len(ROUTES))]
+    names = [f"latency-{os.getpid()}-{time.monotonic_ns()}-{turn}" for turn in range(len(routes))]
     outlets = [source(name, raw.info, name, unit) for name in names]
     with ExitStack() as stack:
         processes, inlets = [], []
-        for name, (command, suffix) in zip(names, ROUTES.values(), strict=True):
+        for name, (command, suffix) in zip(names, routes.values(), strict=True):
             processes.append(psutil.Process(stack.enter_context(running(*command, name)).pid))
             inlets.append(client(f"{name}-{suffix}"))
-        time.sleep(2)  # for each route to subscribe to its source
+        time.sleep(4)  # for each route, and a monitor, to subscribe to its source
         for process in processes:
             process.cpu_percent()
-        waits = np.empty((len(frames) // CHUNK, len(ROUTES)))
+        waits = np.empty((len(frames) // CHUNK, len(routes)))
         start = pylsl.local_clock()
         for index, turn in np.ndindex(waits.shape):
-            due = start + (index + turn / len(ROUTES)) * CHUNK / 1000
+            due = start + (index + turn / len(routes)) * CHUNK / 1000
             chunk, stamps = frames[index * CHUNK :][:CHUNK], due + np.arange(CHUNK) / 1000
             time.sleep(max(due - pylsl.local_clock(), 0))
             pushed = pylsl.local_clock()
             outlets[turn].push(chunk, stamps)
             if len(inlets[turn].pull_chunk(10.0, CHUNK)[1]) < CHUNK:
-                raise RuntimeError(f"A chunk did not come back from {list(ROUTES)[turn]}.")
+                raise RuntimeError(f"A chunk did not come back from {list(routes)[turn]}.")
             waits[index, turn] = 1000 * (pylsl.local_clock() - pushed)
         loads = [(p.cpu_percent(), p.memory_info().rss / 1e6) for p in processes]
     figures = np.percentile(waits, [50, 99, 100], axis=0).T
     return [
         [route, *ours, ours[0] / figures[0, 0], *load]
-        for route, ours, load in zip(ROUTES, figures, loads, strict=True)
+        for route, ours, load in zip(routes, figures, loads, strict=True)
     ]
 
 
@@ -120,7 +124,13 @@ def main() -> None:
     columns = ["Route", "Median, ms", "99 %, ms", "Worst, ms", "Median / relay", "CPU, %", "MB"]
     for raw, unit, scale in ((eeg, "microvolts", 1e-6), (meg, "0", 1.0)):
         title = f"Source to client: {len(raw.ch_names)} channels at 1 kHz in 10 ms chunks"
-        print_table(title, columns, measure(raw, unit, scale))
+        print_table(title, columns, measure(raw, unit, scale, ROUTES))
+        # Apart from the others, since the monitor's process loads the machine for all routes.
+        with session_flags() as (_, flags):
+            whole = ("streamclean", "run", *flags), "clean"
+            routes = {RELAY: ROUTES[RELAY], "streamclean run, whole session": whole}
+            title = "The same with recording, band power, OSC and the monitor"
+            print_table(title, columns, measure(raw, unit, scale, routes))
     print_table(
         "Large arrays through `streamclean run`, for a minute",
         ["Sensors × rate", "First 10 s, ms", "Last 10 s, ms", "99 %, ms", "CPU, %", "MB"],

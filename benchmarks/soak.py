@@ -1,18 +1,22 @@
 """A long run at 306 sensors and 1 kHz, with source restarts: `python -m benchmarks.soak [MINUTES]`.
 
+Recording, band power, OSC and the monitor are on; the temporary file grows by 160 MB a minute.
 One channel counts the samples, so that any that is lost, repeated or out of order shows.
 """
 
 import argparse
 import os
+import re
 import time
+from pathlib import Path
 
 import mne
 import numpy as np
 import psutil
 import pylsl
+import pyxdf
 
-from benchmarks.streams import PATIENCE, client, running, source
+from benchmarks.streams import PATIENCE, client, running, session_flags, source
 from benchmarks.tables import print_table
 from streamclean import simulate
 from streamclean.lsl.config import use_loopback
@@ -57,6 +61,24 @@ def play(outlet: Outlet, frames: np.ndarray, first: int, n_times: int, tally: Ta
         tally.read(0.05)
 
 
+def reads(process: psutil.Process, outlet: Outlet) -> bool:
+    """Whether `process` is connected to `outlet`, whose other client is the monitor."""
+    ports = re.findall(r"<v[46]data_port>(\d+)<", outlet.xml)
+    peers = [link.raddr for link in process.net_connections("tcp") if link.raddr]
+    return outlet.has_clients and any(str(peer.port) in ports for peer in peers)
+
+
+def recorded_counts(path: Path, name: str) -> np.ndarray:
+    """The source's counter, as pyxdf reads it."""
+
+    def last_channel(values: np.ndarray, stamps: np.ndarray, header: dict, _number: int) -> tuple:
+        return values[:, -1:].copy(), stamps, header  # or the whole file would be in memory
+
+    wanted = {"select_streams": [{"name": name}], "on_chunk": last_channel}
+    (stream,), _ = pyxdf.load_xdf(path, dejitter_timestamps=False, **wanted)
+    return stream["time_series"][:, 0]
+
+
 def main(minutes: float = 20.0) -> None:
     use_loopback()
     raw = simulate("meg", 60, failures=[("MEG 1312", "noisy", 30, 45)])
@@ -65,14 +87,15 @@ def main(minutes: float = 20.0) -> None:
     info = raw.crop(0, 0).add_channels([counter], force_update_info=True).info
     n_times = max(round(minutes * 60_000 / N_CONNECTIONS / CHUNK), 1) * CHUNK
     name, rows, sizes, tally = f"soak-{os.getpid()}", [], [], None
-    with running("streamclean", "run", name) as child:
+    with session_flags() as (path, flags), running("streamclean", "run", name, *flags) as child:
         process = psutil.Process(child.pid)
         for connection in range(N_CONNECTIONS):
             outlet, opened = source(name, info, f"{name}-{connection}"), time.monotonic()
             tally = tally or Tally(name)
-            while not outlet.has_clients and time.monotonic() < opened + PATIENCE:
+            while not reads(process, outlet) and time.monotonic() < opened + PATIENCE:
                 time.sleep(0.01)
             waited, tally.lags = time.monotonic() - opened, []
+            time.sleep(0.5)  # The first connection only fetches the header.
             process.cpu_percent()
             play(outlet, frames, connection * n_times, n_times, tally)
             sizes.append(process.memory_info().rss / 1e6)
@@ -82,13 +105,18 @@ def main(minutes: float = 20.0) -> None:
             rows.append([connection + 1, waited, sent, tally.n_received, *lags, *load])
             outlet.close()
             time.sleep(1)
+        child.kill()  # the hardest end that a recording can have
+        child.wait()
+        recorded = recorded_counts(path, name)
     assert tally is not None
     columns = ["Connection", "Connected in, s", "Sent", "Received", "Median lag, ms"]
     columns += ["Worst lag, ms", "CPU, %", "MB", "Threads"]
     print_table(f"Soak: {minutes:g} min at 306 sensors and 1 kHz", columns, rows)
     n_lost, growth = sent - tally.n_received, sizes[-1] / sizes[1] - 1
     print(f"{n_lost} samples lost, {tally.n_misplaced} out of place; memory {growth:+.1%}.")
-    if n_lost or tally.n_misplaced or growth > _MOST_GROWTH:
+    is_whole = np.array_equal(recorded, np.arange(sent, dtype=np.float32))
+    print(f"The recording holds {len(recorded)} samples{', all in order' * is_whole}.")
+    if n_lost or tally.n_misplaced or not is_whole or growth > _MOST_GROWTH:
         raise SystemExit(1)
 
 

@@ -1,9 +1,12 @@
 """What the live benchmarks share: a source, a client and child processes, all on loopback."""
 
+import socket
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import mne
 import pylsl
@@ -40,3 +43,15 @@ def running(module: str, *arguments: str) -> Iterator[subprocess.Popen]:
             yield process
         finally:
             process.kill()
+
+
+@contextmanager
+def session_flags() -> Iterator[tuple[Path, list[str]]]:
+    """A file to record to, and the flags of a whole session: recording, band power, OSC, monitor.
+
+    The monitor follows the streams, with no page open. The file is removed afterwards.
+    """
+    with tempfile.TemporaryDirectory() as folder, socket.socket(type=socket.SOCK_DGRAM) as game:
+        game.bind(("127.0.0.1", 0))
+        path, osc = Path(folder, "session.xdf"), f"127.0.0.1:{game.getsockname()[1]}"
+        yield path, ["--record", str(path), "--osc", osc, "--monitor", "--port", "0"]

@@ -49,6 +49,7 @@ def command(
         terminal.say(f"Simulating {duration:g} s of {'MEG' if meg else 'EEG'}...")
         from streamclean.cli.demo_feedback import AlphaBar
         from streamclean.live.live_cleaner import LiveCleaner
+        from streamclean.lsl.description import stream_type
         from streamclean.lsl.discovery import Wanted, find_output
         from streamclean.lsl.inlet import Inlet
         from streamclean.lsl.player import Player
@@ -58,10 +59,12 @@ def command(
         failures = [(_FAILING_SENSOR, "noisy", duration / 2)] if meg else []
         recipe: Any = {"kind": "meg" if meg else "eeg", "duration": duration, "failures": failures}
         raw = simulate(**recipe)
-        reduction = Reduction(raw, simulate(**recipe, blinks=0, heartbeats=0))
         player = Player(raw, name, speed=speed, wait_for_client=False)
         bands = Bands("alpha,theta,beta,theta/beta", _TRAINED[recipe["kind"]])
-        live = stack.enter_context(LiveCleaner(name, bands=bands))
+        # Named so exactly, the source is taken without a wait for namesakes.
+        exactly: Any = {"type": stream_type(raw.info), "source_id": player.source_id}
+        live = stack.enter_context(LiveCleaner(name, bands=bands, **exactly))
+        reduction = Reduction(raw, simulate(**recipe, blinks=0, heartbeats=0))
         while not live.wait_until_connected(REFRESH_SECONDS):
             terminal.show("starting")
             if terminal.interrupted:

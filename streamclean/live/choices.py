@@ -30,7 +30,7 @@ class Choices:
 
     def __post_init__(self) -> None:
         named = [("--markers", name) for name in self.markers]
-        named += [("--ecg-stream", self.ecg_stream)] * (self.ecg_stream is not None)
+        named += [] if self.ecg_stream is None else [("--ecg-stream", self.ecg_stream)]
         for flag, name in named:
             if not isinstance(name, str) or not name.strip():
                 raise InputError(f"{flag} is {name!r}; expected a name from `streamclean list`.")

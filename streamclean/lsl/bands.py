@@ -1,6 +1,6 @@
 """The channels and header of `NAME-bands`: written by `run`, read by the monitor."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from xml.etree.ElementTree import Element
 
@@ -14,7 +14,7 @@ from streamclean.lsl.about import Channel, describe, read_about
 class BandsLayout:
     """A sample is `usable`, then each row's value at each sensor, row by row."""
 
-    rows: dict[str, tuple[float, ...] | None]  # a band's edges in Hz; None for a ratio
+    rows: Mapping[str, tuple[float, ...] | None]  # a band's edges in Hz; None for a ratio
     sensors: tuple[str, ...]
     units: tuple[tuple[str, ...], ...]  # (n_rows, n_sensors)
     rate: float  # readings a second

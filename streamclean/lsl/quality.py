@@ -171,7 +171,9 @@ class QualityLayout:
                 {name: str(role) for name, role in about["roles"].items()},
                 tuple(Stage(str(name), bool(on), str(why)) for name, on, why in about["stages"]),
                 {name: tuple(map(float, xyz)) for name, xyz in about["positions"].items()},
-                *(str(about[key]) for key in ("run_id", "projector", "record_name")),
+                str(about["run_id"]),
+                str(about["projector"]),
+                str(about["record_name"]),
                 bool(about["has_bands"]),
             ),
         )

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from numbers import Real
 
 import mne
@@ -11,12 +12,14 @@ from numpy.typing import NDArray
 
 from streamclean.errors import InputError
 from streamclean.kernels.jit import Bools, Floats, Ints
-from streamclean.offline.spans import BREAKS, Span, spans_outside
-from streamclean.offline.zero_phase import BandPass, bridge_gaps
+from streamclean.offline.damage import mend
+from streamclean.offline.spans import BREAKS, spans_outside, true_spans
+from streamclean.offline.zero_phase import BandPass
 
 Limits = Mapping[str, float]
 
-_BLOCK = 4  # channels in one job
+_BLOCK = 8  # channels in one job
+_LEADS = ("ecg", "eog")
 _N_READS = 4  # of a file that is not loaded
 _OUTLIER = 2.0  # times the median peak-to-peak value
 
@@ -54,7 +57,7 @@ class Windows:
         n_jobs: int | None,
     ) -> None:
         self._names = np.array(raw.ch_names)[picks]
-        self._types = types
+        self._types, self._sfreq = types, raw.info["sfreq"]
         self._length, starts = len(lags), samples + lags.start
         self.reasons = _misplaced(raw, starts, len(lags))
         # Only what the windows cover is kept, and once where they overlap.
@@ -63,12 +66,12 @@ class Windows:
             covered[starts[k] : starts[k] + len(lags)] = True
         self._starts = np.cumsum(covered)[starts.clip(0, raw.n_times - 1)] - 1
         self._data = np.empty((len(picks), covered.sum()))
-        job, stretches = delayed(self._fill), spans_outside(raw, BREAKS)
+        self._stretches, self._covered = spans_outside(raw, BREAKS), true_spans(covered)
         Parallel(n_jobs, require="sharedmem")(
-            job(first, block, band, stretches, covered) for first, block in _blocks(raw, picks)
+            delayed(self._fill)(first, block, band) for first, block in _blocks(raw, picks)
         )
         for k in self.kept:
-            missing = np.isnan(self._window(k).sum(axis=1))
+            missing = ~np.isfinite(self._window(k).sum(axis=1))
             self.reasons[k] = tuple(self._names[missing].tolist())
         self._project(raw.info)
         self._ranges = np.zeros((len(samples), len(picks)))
@@ -131,16 +134,20 @@ class Windows:
     def _window(self, k: int) -> Floats:
         return self._data[:, self._starts[k] : self._starts[k] + self._length]
 
-    def _fill(
-        self, first: int, block: Floats, band: BandPass | None, spans: list[Span], covered: Bools
-    ) -> None:
-        missing = ~np.isfinite(block)
+    def _fill(self, first: int, block: Floats, band: BandPass | None) -> None:
         if band is not None:
-            for start, stop in spans:
-                bridge_gaps(block[:, start:stop])
+            damage = [
+                np.flatnonzero(mend(trace, self._stretches, self._sfreq, kind in _LEADS))
+                for trace, kind in zip(block, self._types[first:], strict=False)
+            ]
+            for start, stop in self._stretches:
                 block[:, start:stop] = band(block[:, start:stop])
-        block[missing] = np.nan
-        np.compress(covered, block, axis=1, out=self._data[first : first + len(block)])
+            for trace, samples in zip(block, damage, strict=True):
+                trace[samples] = np.nan
+        rows, filled = self._data[first : first + len(block)], 0
+        for start, stop in self._covered:
+            rows[:, filled : filled + stop - start] = block[:, start:stop]
+            filled += stop - start
 
     def _project(self, info: mne.Info) -> None:
         """Apply the projectors that `info` has already, so that the new ones add to them."""
@@ -151,6 +158,33 @@ class Windows:
         matrix = identity.add_proj(info["projs"], verbose="error").apply_proj(verbose="error").data
         for start in range(0, self._data.shape[1], 1024):
             self._data[:, start : start + 1024] = matrix @ self._data[:, start : start + 1024]
+
+
+@contextmanager
+def filtered_in_place(
+    raw: mne.io.BaseRaw, picks: Ints, types: NDArray[np.str_], band: BandPass, n_jobs: int | None
+) -> Iterator[None]:
+    """Load and filter `raw` around its damage, which is NaN in this context and as it was after."""
+    spans, damage = spans_outside(raw.load_data(), BREAKS), []
+    for pick, kind in zip(picks.tolist(), types, strict=True):
+        original = raw.get_data([pick])[0]
+        trace = original.copy()
+        samples = np.flatnonzero(mend(trace, spans, raw.info["sfreq"], kind in _LEADS))
+        if not np.array_equal(trace, original):
+            damage.append((pick, samples, original[samples]))
+            raw[pick, :] = trace
+    raw.filter(picks=picks, n_jobs=n_jobs, **band.options)
+
+    def put(pick: int, samples: Ints, values: Floats | float) -> None:
+        trace = raw.get_data([pick])[0]
+        trace[samples] = values
+        raw[pick, :] = trace
+
+    for pick, samples, _ in damage:
+        put(pick, samples, np.nan)
+    yield
+    for pick, samples, values in damage:
+        put(pick, samples, values)
 
 
 def _misplaced(raw: mne.io.BaseRaw, starts: Ints, length: int) -> list[tuple[str, ...]]:

@@ -10,8 +10,8 @@ from streamclean.errors import InputError, suggestion
 from streamclean.kernels.filters import butterworth
 from streamclean.kernels.jit import Floats, Ints
 from streamclean.kernels.sources import skewed_sources
+from streamclean.offline.damage import mend
 from streamclean.offline.spans import Span
-from streamclean.offline.zero_phase import bridge_gaps
 from streamclean.online.detect.sources import LEAST_EEG_BLINK, hinted_leads
 from streamclean.online.roles import assign_roles
 from streamclean.online.settings import Settings
@@ -69,7 +69,7 @@ def mix(raw: mne.io.BaseRaw, picks: Ints, weights: Floats) -> Floats:
     """The weighted sum (1, n_times) of the channels `picks`, without loading them all."""
     step = max(1, _BLOCK // len(picks))
     blocks = (raw.get_data(picks, start, start + step) for start in range(0, raw.n_times, step))
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", over="ignore"):
         return np.concatenate([weights @ block for block in blocks])[np.newaxis]
 
 
@@ -84,7 +84,8 @@ def heart_mixture(raw: mne.io.BaseRaw, picks: Ints, span: Span) -> Floats | None
     parts = []
     for some in np.array_split(picks, -(-len(picks) * (stop - start) // _BLOCK)):
         traces = raw.get_data(some, start, stop)
-        bridge_gaps(traces)
+        for trace in traces:
+            mend(trace, [(0, len(trace))], sfreq)
         parts.append(signal.sosfilt(band, traces - traces[:, :1])[:, ::step].copy())
     frames = np.vstack(parts).T
     frames -= frames.mean(axis=0)

@@ -44,7 +44,7 @@ def find_bad_channels_maxwell(
     skip_by_annotation: str | Sequence[str] = ("edge", "bad_acq_skip"),
     h_freq: float | None = 40.0,
     extended_proj: Sequence[mne.Projection] = (),
-    mc_interp: str = "hann",
+    mc_interp: str | None = "hann",
     verbose: bool | str | int | None = None,
 ) -> tuple[list[str], list[str]] | tuple[list[str], list[str], dict[str, np.ndarray]]:
     """Find the MEG sensors that are flat, or that measure more than a magnetic field explains.
@@ -111,7 +111,7 @@ def find_bad_channels_maxwell(
         model = SSSModel(
             info,
             picks,
-            read_movement(raw, head_pos, initial, mc_interp, "mc_interp"),
+            read_movement(raw, head_pos, initial, mc_interp or "hann", "mc_interp"),
             options,
             regularize=regularize,
             bad_condition=bad_condition,

@@ -1,20 +1,22 @@
 """Marking muscle activity in a recording."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
+from numbers import Real
 
 import mne
 import numpy as np
 from joblib import Parallel, delayed
-from numpy.typing import ArrayLike
-from scipy import fft
+from scipy import fft, signal
 
 from streamclean.errors import InputError
 from streamclean.kernels.jit import Bools, Floats, Ints
 from streamclean.kernels.muscle import SMOOTHING, combine_scores, fit_band
 from streamclean.offline.checks import check_choice, check_jobs, check_number, check_raw
+from streamclean.offline.damage import mend
 from streamclean.offline.spans import BREAKS, Span, spans_outside, true_spans
-from streamclean.offline.zero_phase import bridge_gaps
+
+Band = Sequence[float | None]  # the edges that `raw.filter` takes
 
 _TYPES = ("mag", "grad", "eeg")  # in order of preference
 _BLOCK = 4  # channels in one job
@@ -28,7 +30,7 @@ def annotate_muscle_zscore(
     threshold: float = 4,
     ch_type: str | None = None,
     min_length_good: float | None = 0.1,
-    filter_freq: ArrayLike = (110, 140),
+    filter_freq: Band = (110, 140),
     n_jobs: int | str | None = None,
     verbose: bool | str | int | None = None,
 ) -> tuple[mne.Annotations, Floats]:
@@ -44,15 +46,16 @@ def annotate_muscle_zscore(
     threshold : The score above which a sample is marked.
     ch_type : "mag", "grad" or "eeg"; by default the first of these that has a good channel.
     min_length_good : Calm stretches shorter than this many seconds are marked too.
-    filter_freq : The band, in Hz. If the sampling rate is too low for it, the highest band that
-        fits is used, without the mains and its harmonics, and MNE's log says so.
+    filter_freq : The band, in Hz; None leaves a side open. If the sampling rate is too low for it,
+        the highest band that fits is used, without the mains and its harmonics, and MNE's log
+        says so.
     n_jobs : Threads; -1 for one per core. The result does not depend on it.
     verbose : MNE's log level for this call.
 
     Returns
     -------
     annotations : "BAD_muscle" spans, for `raw.set_annotations`.
-    scores : (n_times,), NaN within annotations that start with "bad" and where data are missing.
+    scores : (n_times,), NaN within annotations that start with "bad" and where data are damaged.
     """
     check_raw(raw)
     check_number("threshold", threshold)
@@ -87,10 +90,15 @@ class _Envelope:
     """A zero-phase band-pass and the Hilbert transform, as one product of spectra per stretch."""
 
     def __init__(
-        self, stretches: list[Span], sfreq: float, band: tuple[float, float], notches: list[float]
+        self, stretches: list[Span], sfreq: float, band: Band, notches: list[float]
     ) -> None:
-        taps = mne.filter.create_filter(None, sfreq, *band, verbose="error")
-        self._stretches = stretches
+        low, high = self._band = band
+        try:
+            taps = mne.filter.create_filter(None, sfreq, low, high, verbose="error")
+        except ValueError as error:
+            raise InputError(f"No filter fits filter_freq={tuple(band)}: {error}") from error
+        self.stretches, self.sfreq = stretches, sfreq
+        self._passes_offset = low is None or (high is not None and high < low)
         self._margin = len(taps) + (round(2 * sfreq / _NOTCH_WIDTH) if notches else 0)
         # Sines and cosines of the mains at -margin ... margin, and their fit to a stretch's end.
         phases = 2 * np.pi / sfreq * np.outer(np.arange(-self._margin, self._margin + 1), notches)
@@ -107,8 +115,10 @@ class _Envelope:
             self._gains[length] = n_fft, gains
 
     def __call__(self, trace: Floats) -> Floats:
+        if self._passes_offset:
+            return self._with_offset(trace)
         envelope = np.zeros(len(trace))
-        for start, stop in self._stretches:
+        for start, stop in self.stretches:
             n_fft, gains = self._gains[stop - start]
             padded = np.pad(trace[start:stop], self._margin, "reflect", reflect_type="odd")
             if stop - start > self._margin:
@@ -119,6 +129,16 @@ class _Envelope:
             analytic = fft.ifft(fft.rfft(padded, n_fft) * gains, n_fft)
             envelope[start:stop] = np.abs(analytic[self._margin : self._margin + stop - start])
         return envelope
+
+    def _with_offset(self, trace: Floats) -> Floats:
+        """The slow way, for a low-pass or a band-stop: their envelope depends on every sample."""
+        filtered = np.zeros(len(trace))
+        for start, stop in self.stretches:
+            part = trace[start:stop]
+            filtered[start:stop] = mne.filter.filter_data(
+                part, self.sfreq, *self._band, verbose="error"
+            )
+        return np.abs(signal.hilbert(filtered, mne.filter.next_fast_len(len(trace))))[: len(trace)]
 
     def _continue_mains(self, padded: Floats) -> None:
         """Let the mains run on into the leading padding: mirrored, it would ring in the notches."""
@@ -132,14 +152,13 @@ def _z_sum(block: Floats, envelope: _Envelope, scored: Bools) -> tuple[Floats, i
     """Z-scored envelopes summed over `block`; how many channels count; where any has data."""
     total, count, present = np.zeros(len(scored)), 0, np.zeros(len(scored), bool)
     for trace in block:
-        finite = np.isfinite(trace)
-        valid = scored & finite
+        # A straight line across the damage adds nothing to a high band.
+        valid = scored & ~mend(trace, envelope.stretches, envelope.sfreq) & np.isfinite(trace)
         if not valid.any():
             continue
-        bridge_gaps(trace[np.newaxis])  # A straight line adds nothing to a high band.
         levels = envelope(trace)
         spread = levels.std(where=valid)
-        if spread > _ROUNDING * np.abs(trace).max():
+        if spread > _ROUNDING * np.abs(trace).max(where=valid, initial=0):
             np.add(total, (levels - levels.mean(where=valid)) / spread, out=total, where=valid)
             count, present = count + 1, present | valid
     return total, count, present
@@ -166,16 +185,19 @@ def _good_channels(info: mne.Info, ch_type: str | None) -> Ints:
     )
 
 
-def _band(info: mne.Info, filter_freq: ArrayLike) -> tuple[tuple[float, float], list[float]]:
+def _band(info: mne.Info, filter_freq: Band) -> tuple[Band, list[float]]:
     """The band to use, and the frequencies to notch in it."""
-    edges, sfreq = np.asarray(filter_freq), info["sfreq"]
-    if edges.shape != (2,) or edges.dtype.kind not in "fi" or not 0 < edges[0] < edges[1]:
+    edges, sfreq = np.array(filter_freq, object), info["sfreq"]
+    given = [edge for edge in edges.flat if edge is not None]
+    if edges.shape != (2,) or not all(isinstance(x, Real) and 0 <= x < np.inf for x in given):
         raise InputError(
-            f"filter_freq is {filter_freq!r}; expected two rising frequencies, such as (110, 140)."
+            f"filter_freq is {filter_freq!r}; expected two frequencies, such as (110, 140)."
         )
-    low, high = float(edges[0]), float(edges[1])
-    if high < sfreq / 2:
-        return (low, high), []
+    low, high = float(edges[0] or 0), np.inf if edges[1] is None else float(edges[1])
+    if low == high:
+        raise InputError(f"filter_freq is {filter_freq!r}; expected a band, such as (110, 140).")
+    if not 0 < low < high or max(given) < sfreq / 2:
+        return (low or None, None if high == np.inf else high), []
     band = fit_band(sfreq, (low, high))
     if band is None:
         raise InputError(
@@ -183,7 +205,7 @@ def _band(info: mne.Info, filter_freq: ArrayLike) -> tuple[tuple[float, float], 
             "use the recording before it was resampled, or give a lower filter_freq."
         )
     mne.utils.logger.warning(
-        f"{low:g}-{high:g} Hz does not fit a sampling rate of {sfreq:g} Hz; "
+        f"{'-'.join(f'{x:g}' for x in given)} Hz does not fit a sampling rate of {sfreq:g} Hz; "
         f"scoring muscle activity in {band[0]:g}-{band[1]:g} Hz."
     )
     # Nobody chose this band, so nobody will have cleared it of the mains.

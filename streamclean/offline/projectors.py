@@ -16,7 +16,7 @@ from streamclean.errors import InputError, suggestion
 from streamclean.kernels.jit import Bools, Floats, Ints
 from streamclean.kernels.subspace import principal_patterns
 from streamclean.offline.checks import check_choice, check_jobs, check_number, check_raw
-from streamclean.offline.epochs import Limits, Windows, check_limits
+from streamclean.offline.epochs import Limits, Windows, check_limits, filtered_in_place
 from streamclean.offline.events import find_ecg_events, find_eog_events
 from streamclean.offline.zero_phase import BandPass
 from streamclean.online.geometry.meg import as_projection
@@ -61,11 +61,13 @@ def compute_proj_ecg(
     Parameters
     ----------
     raw : The recording. It need not be preloaded.
-    raw_event : The recording in which to find the events, if not `raw`. It must share its clock.
+    raw_event : The recording in which to find the events, if not `raw`. It must share its clock,
+        but may have another sampling rate: events are given in the samples of `raw`.
     tmin, tmax : The window around each event, in seconds.
     n_grad, n_mag, n_eeg : Vectors for each sensor type; between 0 and 1, the share of variance
         that they must explain.
-    l_freq, h_freq : The band from which the vectors are taken, in Hz; None leaves that side open.
+    l_freq, h_freq : The band from which the vectors are taken, in Hz; None leaves that side open,
+        and `l_freq` above `h_freq` stops that band.
     average : Whether to take them from the windows' average, or from all windows.
     filter_length : The FIR filters' length, in samples or as a duration such as "10s".
     n_jobs : Threads; -1 for one per core. The result does not depend on it.
@@ -75,7 +77,7 @@ def compute_proj_ecg(
     bads : Channels to leave out besides `raw.info["bads"]`.
     avg_ref : Whether to add a projector for the average EEG reference.
     no_proj : Whether to leave `raw`'s own projectors out of the result.
-    filter_method, iir_params : "fir" or "iir", and the IIR design as `raw.filter` takes it.
+    filter_method, iir_params : "fir", "fft" (the same) or "iir", and the design of the last.
     copy : If False, `raw` is loaded and filtered in place. Otherwise it is not changed.
     return_drop_log : Whether to return the drop log too.
     meg : "separate" vectors for magnetometers and gradiometers, or "combined" ones.
@@ -150,9 +152,9 @@ def _compute(
     raw, source = call.raw, call.raw if call.raw_event is None else call.raw_event
     check_raw(raw)
     sfreq = raw.info["sfreq"]
-    if not isinstance(source, mne.io.BaseRaw) or source.info["sfreq"] != sfreq:
-        raise InputError(f"raw_event is {source!r}; expected a Raw at {sfreq:g} Hz, like raw.")
-    if not -np.inf < check_number("tmin", call.tmin) < check_number("tmax", call.tmax) < np.inf:
+    if not isinstance(source, mne.io.BaseRaw):
+        raise InputError(f"raw_event is {source!r}; expected None or a Raw.")
+    if not -np.inf < check_number("tmin", call.tmin) <= check_number("tmax", call.tmax) < np.inf:
         raise InputError(f"tmin and tmax are {call.tmin} and {call.tmax}; expected them to rise.")
     lags = range(round(call.tmin * sfreq), round(call.tmax * sfreq) + 1)
     edges = {"l_freq": call.l_freq, "h_freq": call.h_freq}
@@ -178,10 +180,13 @@ def _compute(
         if not len(events):
             mne.utils.warn(f"No {kind} events found, so there are no projectors. Is ch_name right?")
             return answer([], [])
-        if not call.copy:
-            raw.load_data().filter(picks=picks, n_jobs=n_jobs, **band.options)
+        events[:, 0] = np.round(events[:, 0] * (sfreq / source.info["sfreq"]))
         samples = events[:, 0] - raw.first_samp
-        windows = Windows(raw, picks, types, samples, lags, band if call.copy else None, n_jobs)
+        if call.copy:
+            windows = Windows(raw, picks, types, samples, lags, band, n_jobs)
+        else:
+            with filtered_in_place(raw, picks, types, band, n_jobs):
+                windows = Windows(raw, picks, types, samples, lags, None, n_jobs)
         if not _select(windows, reject, flat):
             return answer([], windows.reasons)
         mne.utils.logger.info(f"Using {len(windows.kept)} of {len(events)} {kind} epochs.")

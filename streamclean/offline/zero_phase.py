@@ -8,6 +8,7 @@ from scipy import fft, signal
 
 from streamclean.errors import InputError
 from streamclean.kernels.jit import Floats
+from streamclean.kernels.two_way_filter import filter_both_ways
 from streamclean.offline.checks import check_choice, check_number
 
 _TRANSITION = 0.5  # Hz
@@ -25,15 +26,20 @@ class BandPass:
         iir_params: dict[str, Any] | None = None,
         window: str = "hann",
     ) -> None:
-        """`edges` holds the lower and the upper edge in Hz, by the names the caller knows."""
-        check_choice("filter_method", method, ("fir", "iir"))
+        """`edges` holds the lower and the upper edge in Hz, by the names the caller knows.
+
+        Edges that fall make a band-stop.
+        """
+        check_choice("filter_method", method, ("fir", "fft", "iir"))  # "fft" is an old name
         for name, edge in edges.items():
             if edge is not None and not 0 <= check_number(name, edge) < sfreq / 2:
                 raise InputError(f"{name} is {edge!r}; expected None or 0 to {sfreq / 2:g} Hz.")
         low, high = edges.values()
-        if high is not None and high <= (low or 0):
-            raise InputError(f"{' and '.join(edges)} are {low} and {high}; expected them to rise.")
-        self._has_low_edge = bool(low)
+        if high is not None and high == (low or 0):
+            raise InputError(f"{' and '.join(edges)} are {low} and {high}; expected a band.")
+        is_stop = high is not None and high < (low or 0)
+        self._blocks_offset = bool(low) and not is_stop
+        self._sections: Floats | None = None
         # The arguments that make `raw.filter` do the same.
         self.options: dict[str, Any] = {
             "l_freq": low or None,
@@ -50,7 +56,7 @@ class BandPass:
         self._sfreq, self._taps = sfreq, np.ones(1)
         self._spectra: dict[int, Floats] = {}
         if not low and high is None:
-            self.options["method"] = "fir"
+            self.options |= {"method": "fir", "iir_params": None}
             return
         try:
             design = mne.filter.create_filter(None, sfreq, **self.options, verbose="error")
@@ -60,12 +66,19 @@ class BandPass:
             ) from error
         if method == "iir":
             self.options["iir_params"] = design
+            if "sos" in design:
+                self._sections = np.array(design["sos"], float)
+                self._rest, self._ringing = signal.sosfilt_zi(self._sections), design["padlen"]
         else:
             self._taps = signal.fftconvolve(design, design[::-1])
 
     def __call__(self, traces: Floats) -> Floats:
         """A filtered copy of `traces` (n_channels, n_times), which must be finite."""
-        if self._has_low_edge:  # A filter's stop band lets a little of a large offset through.
+        if self._sections is not None:
+            margin = min(self._ringing, traces.shape[1] - 1)
+            traces = np.ascontiguousarray(traces)
+            return filter_both_ways(self._sections, self._rest, traces, margin)
+        if self._blocks_offset:  # A filter's stop band lets a little of a large offset through.
             traces = traces - traces.mean(axis=1, keepdims=True)
         if self.options["method"] == "iir":
             return mne.filter.filter_data(traces, self._sfreq, **self.options)
@@ -85,15 +98,3 @@ class BandPass:
             spectrum *= self._spectra[n_fft]
             filtered[:, start : start + n] = fft.irfft(spectrum, n_fft)[:, 2 * margin :][:, :n]
         return filtered
-
-
-def bridge_gaps(traces: Floats) -> None:
-    """Draw straight lines across non-finite samples, in place, so that no filter spreads them."""
-    for trace in traces:
-        finite = np.isfinite(trace)
-        if not finite.any():
-            trace[:] = 0
-        elif not finite.all():
-            trace[~finite] = np.interp(
-                np.flatnonzero(~finite), np.flatnonzero(finite), trace[finite]
-            )

@@ -176,6 +176,31 @@ def test_the_ecg_band_keeps_interference_out(hum, band):
     assert len(errors(beats_of, BEATS, raw, **band)[0]) < 4
 
 
+@pytest.mark.parametrize("band", [(1, 8), (1, 12), (8, 16), (None, 20), (10, None), (60, 40)])
+def test_any_band_gives_each_beat_once_and_on_the_same_side(band):
+    swing = 1 + 0.25 * np.sin(BEATS)  # Breathing makes now R and now S the larger.
+    lead = ecg(BEATS, SECONDS, SFREQ, t_wave=0.7)
+    lead -= 0.75 * bumps(BEATS + 0.035, SECONDS, SFREQ, 0.011, heights=swing)
+    for options in ({}, {"l_freq": band[0], "h_freq": band[1]}):
+        found = beats_of(recording(["ecg"], heart=lead), **options)[:, 0] / SFREQ
+        assert len(found) == len(BEATS)
+        assert np.ptp(found - BEATS) < 0.015
+        assert np.abs(found - BEATS).max() < 0.06
+
+
+def test_t_waves_do_not_count_where_only_a_low_band_shows_the_heart():
+    hum = 5 * np.sin(2 * np.pi * 22 * np.arange(len(ECG)) / SFREQ)
+    raw = recording(["ecg"], heart=ecg(BEATS, SECONDS, SFREQ, t_wave=0.7) + hum)
+    missed, spare = mistakes(BEATS, beats_of(raw, l_freq=1, h_freq=14)[:, 0] / SFREQ, 0.03, 2, 38)
+    assert (len(missed) <= 2, spare) == (True, [])
+
+
+def test_a_beat_of_the_other_polarity_keeps_its_own_peak():
+    normal, ectopic = np.delete(BEATS, [9, 20]), BEATS[[9, 20]]
+    lead = ecg(normal, SECONDS, SFREQ) - 2 * bumps(ectopic, SECONDS, SFREQ, 0.015)
+    assert errors(beats_of, BEATS, recording(["ecg"], heart=lead)) == NONE
+
+
 @pytest.mark.parametrize("band", [{"l_freq": 4}, {"h_freq": 2}, {"filter_length": "0.2s"}])
 def test_the_eog_filter_sets_the_height_that_thresh_sees(band):
     raw, thresh = recording(), 1.45e-4
@@ -221,7 +246,7 @@ def test_verbose(find):
         ({"ch_name": 3}, "expected a channel's name"),
         ({"tstart": 40}, "expected 0 to 40 s"),
         ({"h_freq": 125}, "h_freq is 125"),
-        ({"l_freq": 50}, "expected them to rise"),
+        ({"l_freq": 9, "h_freq": 9}, "expected a band"),
         ({"filter_length": "long"}, "filter_length='long'"),
         ({"event_id": "blink"}, "whole number"),
     ],
@@ -231,7 +256,7 @@ def test_bad_arguments(find, options, message):
         find(recording(), **options)
 
 
-@pytest.mark.parametrize("threshold", ["high", 2, None])
+@pytest.mark.parametrize("threshold", ["high", -1, None])
 def test_a_bad_qrs_threshold(threshold):
     with pytest.raises(InputError, match="qrs_threshold is"):
         find_ecg_events(recording(), qrs_threshold=threshold)

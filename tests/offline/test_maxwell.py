@@ -157,6 +157,7 @@ def test_head_pos_and_mc_interp():
     moves = head_positions(raw, [0.5, 3.0], [[0.015, 0, 0], [0, -0.015, 0.01]])
     smooth = assert_as_mne(raw, head_pos=moves, limit=20)
     assert differ(smooth, find(raw, limit=20))
+    assert not differ(smooth, find(raw, head_pos=moves, limit=20, mc_interp=None))
     assert differ(smooth, find(raw, head_pos=moves, limit=20, mc_interp="linear"))
     assert differ(smooth, find(raw, head_pos=moves, limit=20, mc_interp="zero"))
 

@@ -114,6 +114,14 @@ def test_ch_type_and_its_default():
     assert_finds_the_bursts(raw.pick(["eeg", "grad"]))
 
 
+@pytest.mark.parametrize("band", [(110, None), (None, 140), (0, 140), (140, 60), (None, None)])
+def test_open_and_stopped_bands_agree_with_mne(band):
+    raw = recording().apply_function(lambda x: x - 0.05)
+    scores = assert_finds_the_bursts(raw, filter_freq=band)
+    theirs = mne.preprocessing.annotate_muscle_zscore(raw, filter_freq=band)[1]
+    np.testing.assert_allclose(scores[500:-500], theirs[500:-500], atol=0.05)
+
+
 def test_filter_freq():
     raw = recording(tense=None)
     inside = sum((raw.times >= start) & (raw.times < stop) for start, stop in BURSTS)
@@ -137,7 +145,7 @@ def test_n_jobs_and_verbose_change_no_score():
         (recording, {"ch_type": "meg"}, "ch_type"),
         (recording, {"ch_type": "mag"}, "no good channel of type mag"),
         (recording, {"threshold": np.nan}, "threshold"),
-        (recording, {"filter_freq": (140, 110)}, "filter_freq"),
+        (recording, {"filter_freq": (110, 110)}, "filter_freq"),
         (recording, {"n_jobs": 0}, "n_jobs"),
         (lambda: recording(50.0), {}, "At 50 Hz"),
         (lambda: recording().apply_function(lambda x: 0 * x), {}, "every channel is flat"),

@@ -96,7 +96,11 @@ OPTIONS = [
     {"avg_ref": True},
     {"filter_method": "iir"},
     {"filter_method": "iir", "iir_params": {"order": 1, "ftype": "butter", "output": "sos"}},
+    {"filter_method": "iir", "iir_params": {"order": 2, "ftype": "butter", "output": "ba"}},
     {"meg": "combined"},
+    {"l_freq": 20, "h_freq": 4},
+    {"l_freq": 20, "h_freq": 4, "filter_method": "iir"},
+    {"l_freq": 4, "filter_method": "fft"},
 ]
 
 
@@ -135,6 +139,22 @@ def test_detection_options_reach_the_detector(compute, raw, options):
     events = compute(raw, reject=None, **renamed)[1]
     np.testing.assert_array_equal(events, found(**options))
     assert not np.array_equal(events, found())
+
+
+@both
+def test_a_window_of_one_sample(compute, raw):
+    options = {"tmin": 0.0, "tmax": 0.0, "n_grad": 1, "n_mag": 1, "n_eeg": 1, "verbose": "error"}
+    theirs = getattr(mne.preprocessing, compute.__name__)(raw, **options)[0]
+    assert_same(compute(raw, **options)[0], theirs)
+
+
+@both
+def test_raw_event_at_another_rate(compute, raw):
+    ranks = {"n_grad": 1, "n_mag": 1, "n_eeg": 1}
+    expected, events = compute(raw, **ranks)
+    projs, found = compute(raw, raw.copy().pick(["ecg", "eog"]).resample(500), **ranks)
+    assert_same(projs, expected, degrees=1)
+    np.testing.assert_allclose(found, events, atol=1)
 
 
 def test_qrs_threshold_reaches_the_detector(raw):
@@ -194,7 +214,7 @@ def test_threads_and_unloaded_files_give_the_same(compute, raw, tmp_path, monkey
 @both
 def test_the_drop_log_is_mne_s(compute, raw):
     samples = compute(raw)[1][:, 0] - raw.first_samp
-    raw[17, samples[2] : samples[2] + 9] = 1e-3
+    raw[17, samples[2] - 10 : samples[2] + 11] = 8e-4 * np.hanning(21)
     raw[9, samples[4] - 300 : samples[4] + 300] = 0
     raw.set_annotations(mne.Annotations(samples[6] / SFREQ + 0.15, 0.1, "BAD_cough"))
     options = {"tmin": -0.6, "flat": {"mag": 2e-14}, "return_drop_log": True}
@@ -268,7 +288,7 @@ def test_verbose(compute, raw):
         ({"bads": ["fp1"]}, "did you mean 'Fp1'"),
         ({"reject": {"meg": 1}}, "reject is"),
         ({"flat": 0}, "flat is 0"),
-        ({"filter_method": "fft"}, "filter_method is"),
+        ({"filter_method": "fast"}, "filter_method is"),
         ({"iir_params": {"order": 2}}, "iir_params"),
         ({"raw_event": "a.fif"}, "raw_event is"),
         ({"n_jobs": 0}, "n_jobs is 0"),

@@ -1,5 +1,7 @@
 """`streamclean monitor`: serve the live page."""
 
+from typing import Any
+
 import click
 
 from streamclean.cli.terminal import local_option
@@ -27,7 +29,8 @@ from streamclean.cli.terminal import local_option
 @click.option("--open", "open_browser", is_flag=True, help="Open the page in a browser.")
 @click.option("--exit-with-stdin", is_flag=True, hidden=True)
 @click.option("--controls", "with_controls", is_flag=True, hidden=True)
-def command(name: str, port: int, host: str, local: bool, **choices: bool) -> None:
+@click.option("--run-id", hidden=True)
+def command(name: str, port: int, host: str, local: bool, **choices: Any) -> None:
     """Serve a live page of signals and sensor quality.
 
     NAME is the stream that `streamclean run` cleans, or the --name that it was given.

@@ -5,31 +5,48 @@ import time
 from typing import Any
 
 from streamclean.errors import InputError
+from streamclean.lsl.bands import BandsLayout
 from streamclean.lsl.discovery import Stream, Watcher
 from streamclean.lsl.quality import QualityLayout
+from streamclean.monitor.band_history import BandHistory
 from streamclean.monitor.links import SignalLink, TextLink
 from streamclean.monitor.session import Session, shown_channels
-from streamclean.monitor.verdict import Verdict, judge
+from streamclean.monitor.verdict import Verdict, stopped
 
 _PULL_SECONDS = 0.03
 _LOOK_SECONDS = 0.25
-_SILENT_SECONDS = 3.0  # of a quality stream that should speak ten times a second
+# The quality stream speaks ten times a second, but not while the cleaner connects to a source.
+_SILENT_SECONDS = 1.0
+_SILENT_WAITING_SECONDS = 5.0
 _ROLES = {"eeg", "mag", "grad", "eog", "ecg", "passed"}
-_NO_READINGS: dict[str, Any] = dict.fromkeys(
-    ("session", "pulse", "blink_rate", "lag_ms", "lost_samples")
-) | {key: [] for key in ("muscle", "scores", "bads", "stages")}
+_NO_READINGS: dict[str, Any] = {
+    **dict.fromkeys(("session", "pulse", "blink_rate", "lag_ms", "lost_samples")),
+    **dict.fromkeys(("gated_share", "n_saccades", "frozen", "recording")),
+    **{key: [] for key in ("muscle", "scores", "bads", "stages", "alerts", "journal")},
+}
+_SILENT = Verdict(
+    "waiting",
+    "bad",
+    "The cleaner does not answer. Check its terminal and its machine.",
+    "No answer",
+)
 
 
 class Feed:
-    """`run` works in one thread; others hold `lock` while they read `session` or `status`."""
+    """`run` works in one thread; others hold `lock` while they read `session` or `status`.
 
-    def __init__(self, name: str) -> None:
-        self.name = name
+    With a `run_id` it follows that run only, and no other of the same name.
+    """
+
+    def __init__(self, name: str, run_id: str | None = None) -> None:
+        self.name, self._run_id = name, run_id
         self.lock = threading.Lock()
         self.session: Session | None = None
         self._layout: QualityLayout | None = None
+        self._bands_layout: BandsLayout | None = None
         self._quality, self._clean, self._raw = SignalLink(), SignalLink(), SignalLink()
-        self._events = TextLink()
+        self._bands, self._events = SignalLink(), TextLink()
+        self._others = (self._clean, self._raw, self._bands, self._events)
         self._is_current = False  # whether `session` belongs to the present quality stream
         self._advice = "Looking for the streams."
 
@@ -45,37 +62,32 @@ class Feed:
                     self._pull()
         finally:
             watcher.close()
-            for link in (self._quality, self._clean, self._raw, self._events):
+            for link in (self._quality, *self._others):
                 link.close()
 
     def status(self) -> dict[str, Any]:
-        if not self.session:
-            return {"name": self.name} | _NO_READINGS | self._waiting("neutral", self._advice)
+        about = {"name": self.name}
+        if not (session := self.session):
+            return about | _NO_READINGS | Verdict("waiting", "neutral", self._advice)._asdict()
+        patience = _SILENT_SECONDS if session.is_cleaning else _SILENT_WAITING_SECONDS
         if not (self._quality.stream and self._is_current):
-            verdict = self._waiting("bad", "The cleaner has stopped: nothing is being cleaned.")
-        elif self._quality.silence > _SILENT_SECONDS:
-            verdict = self._waiting("bad", "The cleaner does not answer. Check its machine.")
+            verdict = stopped(session.failure)
         else:
-            source = self.session.layout.source.get("name", self.name)
-            verdict = judge(self.session.quality, source)._asdict()
-        return {"name": self.name} | self.session.readings() | verdict
-
-    @staticmethod
-    def _waiting(tone: str, detail: str) -> dict[str, Any]:
-        return Verdict("waiting", tone, detail)._asdict()
+            verdict = _SILENT if self._quality.silence > patience else session.verdict()
+        return about | session.readings() | verdict._asdict()
 
     def _connect(self, streams: list[Stream]) -> None:
         """May block on a dead stream, so it does not hold the lock."""
         self._advice = _advice(self.name, streams)
         if self._quality.follow(streams, lambda s: self._is_output(s, "quality")):
             self._is_current = False
-            for link in (self._clean, self._raw, self._events):
+            for link in self._others:
                 link.close()
             try:
-                self._layout = _checked(QualityLayout.from_xml(self._quality.xml))
+                self._layout = _checked(QualityLayout.from_xml(self._quality.xml), self._run_id)
             except InputError:
                 self._quality.give_up()
-        layout, quality = self._layout, self._quality.stream
+        layout, quality, session = self._layout, self._quality.stream, self.session
         if not (layout and quality):
             return
 
@@ -85,21 +97,24 @@ class Feed:
         def is_signal(stream: Stream) -> bool:
             return stream.n_channels == len(layout.roles) and stream.format != "string"
 
-        def is_source(stream: Stream) -> bool:
-            named = all(getattr(stream, key) == layout.source.get(key) for key in ("name", "type"))
-            return named and is_signal(stream) and not stream.is_ours
-
+        # Should two runs on one machine share a name, each made its streams at about one time.
+        born = quality.info.created_at()
+        streams = sorted(streams, key=lambda stream: abs(stream.info.created_at() - born))
         self._events.follow(streams, lambda s: is_beside(s, "events") and s.format == "string")
         # `run` and `replay` can wait for their first client, and the monitor must not be that one.
-        if not (self.session and self._is_current) or self.session.quality.state == "waiting":
+        if not (session and self._is_current) or session.quality.state == "waiting":
             return
         self._clean.follow(streams, lambda s: is_beside(s, "clean") and is_signal(s))
-        # Some devices take a new source id at each start, so it only ranks the candidates.
-        ranked = sorted(
-            streams,
-            key=lambda s: [getattr(s, k) != layout.source.get(k) for k in ("source_id", "host")],
-        )
-        self._raw.follow(ranked, is_source)
+        if layout.has_bands and self._bands.follow(streams, lambda s: is_beside(s, "bands")):
+            try:
+                self._bands_layout = BandsLayout.from_xml(self._bands.xml)
+            except InputError:
+                self._bands.give_up()
+        if session.is_cleaning:
+            source = _source_among([s for s in streams if is_signal(s)], session)
+            if source and self._raw.stream not in (None, source):
+                self._raw.close()
+            self._raw.follow(streams, lambda stream: stream == source)
 
     def _is_output(self, stream: Stream, suffix: str) -> bool:
         return stream.is_ours and stream.name == f"{self.name}-{suffix}"
@@ -119,12 +134,37 @@ class Feed:
             self.session.add_clean(*chunk)
         if chunk := self._raw.pull():
             self.session.add_raw(*chunk)
+        if self._bands_layout and (chunk := self._bands.pull()):
+            if not (self.session.bands and self.session.bands.layout == self._bands_layout):
+                self.session.bands = BandHistory(self._bands_layout)
+            self.session.bands.add(*chunk)
         for text, stamp in self._events.pull(self._quality.offset):
             self.session.add_event(text, stamp)
         self.session.advance(wait_for_raw=self._raw.stream is not None)
 
 
-def _checked(layout: QualityLayout) -> QualityLayout:
+def _source_among(streams: list[Stream], session: Session) -> Stream | None:
+    """The stream that is being cleaned. In doubt none, as a namesake is another person's."""
+    source = session.layout.source
+    namesakes = [
+        stream
+        for stream in streams
+        if all(getattr(stream, key) == source.get(key) for key in ("name", "type", "host"))
+    ]
+    # The uid is out of date if the source came back before the monitor joined.
+    for fitting in (
+        [stream for stream in streams if stream.uid == session.source_uid],
+        [stream for stream in namesakes if stream.source_id == source.get("source_id")],
+        namesakes,
+    ):
+        if len(fitting) == 1:
+            return fitting[0]
+    return None
+
+
+def _checked(layout: QualityLayout, run_id: str | None) -> QualityLayout:
+    if run_id not in (None, layout.run_id):
+        raise InputError("The quality stream is another run's.")
     if not (1 <= layout.sfreq <= 1e6 and set(layout.roles.values()) <= _ROLES):
         raise InputError("The quality stream describes a source that cannot be shown.")
     return layout

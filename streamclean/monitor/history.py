@@ -8,7 +8,10 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 
-_SECONDS = 60
+TREND_SECONDS = 60  # of the traces, the muscle score and band power
+# Some devices send, and stamp, once a second. A longer step between stamps is an outage.
+OUTAGE_SECONDS = 1.25
+_LONGEST_BACKLOG = 600.0  # s that a cleaner could drop at once; a longer step is the clock's
 _MAX_VALUES = 20_000_000  # of each signal: 160 MB in all
 _BASELINE_SECONDS = 2.5
 _SPECTRUM_SECONDS = 10
@@ -47,7 +50,9 @@ class History:
 
     def __init__(self, sfreq: float, roles: list[str]) -> None:
         self.sfreq = sfreq
-        self.capacity = max(2, min(math.ceil(_SECONDS * sfreq), _MAX_VALUES // max(len(roles), 1)))
+        self.capacity = max(
+            2, min(math.ceil(TREND_SECONDS * sfreq), _MAX_VALUES // max(len(roles), 1))
+        )
         self.n_samples = 0
         self._values = np.empty((self.capacity, len(roles), 2), np.float32)  # raw, clean
         self._stamps = np.full(self.capacity, -np.inf)
@@ -60,12 +65,35 @@ class History:
     def newest_stamp(self) -> float:
         return float(self._stamps[(self.n_samples - 1) % self.capacity])
 
-    def append(self, raw: Array, clean: Array, stamps: Array) -> None:
-        """Add (n_times, n_channels) of each, in SI units. A pause before them is left blank."""
-        pause = stamps[0] - self.newest_stamp
-        if self.n_samples and pause > 2:  # more than any amplifier's bursts of stamps
-            blank = round(self.sfreq)
-            self._write(np.nan, np.full(blank, self.newest_stamp))
+    def append(
+        self, raw: Array, clean: Array, stamps: Array, silence: float = 0.0
+    ) -> list[tuple[int, int]]:
+        """Add (n_times, n_channels) of each, in SI units, which came after `silence` seconds.
+
+        An outage is left blank for as long as it lasted. Gives the start and stop of each.
+        """
+        with np.errstate(invalid="ignore"):
+            steps = np.diff(stamps, prepend=self.newest_stamp if self.n_samples else stamps[0])
+        outages, done = [], 0
+        for at in np.flatnonzero(np.abs(steps) > OUTAGE_SECONDS + 1 / self.sfreq).tolist():
+            self._append(raw[done:at], clean[done:at], stamps[done:at])
+            seconds, waited, done = float(steps[at]), 0.0 if at else silence, at
+            if not 0 < seconds < waited + _LONGEST_BACKLOG:  # The source's clock has been set.
+                self._stamps[:] = -np.inf
+                seconds = waited
+            if seconds > OUTAGE_SECONDS:
+                outages.append(self._leave_blank(seconds, stamps[at]))
+        self._append(raw[done:], clean[done:], stamps[done:])
+        return outages
+
+    def _leave_blank(self, seconds: float, next_stamp: float) -> tuple[int, int]:
+        start, length = self.n_samples, round(seconds * self.sfreq) - 1
+        held = min(length, self.capacity)
+        self.n_samples += length - held
+        self._write(np.nan, next_stamp - np.arange(held, 0, -1) / self.sfreq)
+        return start, self.n_samples
+
+    def _append(self, raw: Array, clean: Array, stamps: Array) -> None:
         size, limit = math.ceil(self.sfreq / 5), 1000 * self._jumps
         pairs = np.stack([raw, clean], axis=2)
         pairs[~np.isfinite(pairs)] = np.nan
@@ -118,9 +146,12 @@ class History:
         """Recent power in dB, averaged over `picks`: `freqs`, `raw` (if it came) and `clean`."""
         length = min(self.n_samples, self.capacity, round(_SPECTRUM_SECONDS * self.sfreq))
         window = round(self.sfreq)
-        if length < 2 * window or window < 8:
+        if window < 8:
             return None
         block = self._read(picks, self.n_samples - length, self.n_samples).astype(float)
+        block = block[np.isfinite(block[..., 1]).any(axis=1)]  # An outage is no silence.
+        if len(block) < 2 * window:
+            return None
         has_raw = bool(np.isfinite(block[..., 0]).mean() > 0.5)
         if has_raw:  # compare like with like
             block[np.isnan(block).any(axis=2)] = 0

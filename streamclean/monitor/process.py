@@ -32,6 +32,7 @@ def serve(
     open_browser: bool,
     exit_with_stdin: bool,
     with_controls: bool = False,
+    run_id: str | None = None,
 ) -> None:
     """Serve the page for the cleaner of `name`, until Ctrl-C or SIGTERM.
 
@@ -49,7 +50,7 @@ def serve(
     controls = Controls(pipe) if pipe else None
     with _listen(host, port) as listener:
         _announce(host, listener.getsockname()[1], controls, open_browser)
-        asyncio.run(_serve(Feed(name), host, listener, controls, stop))
+        asyncio.run(_serve(Feed(name, run_id), host, listener, controls, stop))
 
 
 async def _serve(

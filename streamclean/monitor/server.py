@@ -55,7 +55,7 @@ def make_app(feed: Feed, host: str, door: Door, controls: Controls | None) -> we
 
     async def api(request: web.Request) -> web.Response:
         with feed.lock:
-            answer = _answer(feed, request)
+            answer = _answer(feed, request, is_child=controls is not None)
         return web.json_response(answer)
 
     app = web.Application(middlewares=[guard], client_max_size=_MAX_BODY)
@@ -95,16 +95,21 @@ def _check_caller(request: web.Request, names: set[str]) -> None:
         raise web.HTTPForbidden(text="The monitor answers only its own page.")
 
 
-def _answer(feed: Feed, request: web.Request) -> Any:
+def _answer(feed: Feed, request: web.Request, is_child: bool) -> Any:
     topic, session = request.match_info["topic"], feed.session
     if topic == "status":
-        return feed.status()
+        return feed.status() | {"ends_with_run": is_child}
     if topic == "layout":
         return session.describe() if session else None
-    if topic not in ("traces", "spectrum"):
+    if topic not in ("traces", "spectrum", "sensors", "bands"):
         raise web.HTTPNotFound
     if not session or request.query.get("session") != session.id:
         return None  # the page learns of the new session from its next status
+    if topic == "sensors":
+        return session.sensors()
+    if topic == "bands":
+        row, sensor = request.query.get("row"), request.query.get("sensor")
+        return session.bands.describe(row, sensor) if session.bands else None
     picks = _picks(request, session)
     if topic == "spectrum":
         return session.history.spectrum(picks)

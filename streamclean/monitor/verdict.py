@@ -1,43 +1,82 @@
-"""The one state and sentence at the top of the page."""
+"""The one state and sentence at the top of the page, and the alerts beneath it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from streamclean.lsl.quality import Quality
+from streamclean.lsl.quality import Quality, QualityLayout
+from streamclean.online.results import ADVICE
 
-_NAMED_BADS = 3
+_NAMED_CHANNELS = 3
+_PASSING = ("muscle", "artifact")  # These come and go in any session.
+_RECORDING_TROUBLE = {
+    "slow": "The disk is too slow for the recording: close programs that use it.",
+    "failed": "The recording is not being written: free some space on the disk.",
+}
 
 
 class Verdict(NamedTuple):
     state: str  # waiting, warming_up, cleaning or source_lost
     tone: str  # neutral, good, doubtful or bad
     detail: str
+    title: str = "Waiting"
+
+
+def stopped(why: str = "") -> Verdict:
+    detail = f"The cleaner has stopped: nothing is being cleaned. {why}".strip()
+    return Verdict("waiting", "bad", detail, "Run ended")
 
 
 def judge(quality: Quality, source: str) -> Verdict:
     """What the operator should know first, while the cleaner is reporting."""
     if quality.state == "source lost":
-        return Verdict("source_lost", "bad", f"No samples from {source}. Check the amplifier.")
+        return Verdict("source_lost", "bad", ADVICE["no_source"], "Source lost")
     if quality.state not in ("warming up", "cleaning"):
         return Verdict("waiting", "neutral", f"The cleaner is waiting for samples from {source}.")
-    state, values = quality.state.replace(" ", "_"), quality.values
-    if values["dropout"]:
-        return Verdict(state, "bad", "All channels have dropped out. Check the cable and ground.")
-
-    problems = []
-    # Those marked before the run are known to the operator already.
-    failed = [f"{name} ({why})" for name, (why, _) in quality.bads.items() if why != "marked"]
-    if failed:
-        more = f" and {len(failed) - _NAMED_BADS} more" if len(failed) > _NAMED_BADS else ""
-        problems.append(f"Check {', '.join(failed[:_NAMED_BADS])}{more}.")
-    if values["muscle_active"]:
-        problems.append("Muscle activity: ask the participant to relax.")
-    if state == "warming_up":
-        detail = " ".join(problems) or "Learning the artifacts. Not yet usable for feedback."
-        return Verdict(state, "doubtful" if problems else "neutral", detail)
-    if not values["usable"] and not values["muscle_active"]:
-        return Verdict(state, "bad", " ".join(["Not usable for feedback.", *problems]))
-    if problems:
-        return Verdict(state, "doubtful", " ".join(problems))
+    state, reason, values = quality.state.replace(" ", "_"), quality.reason, quality.values
+    check = _to_check(quality)
+    if reason == "warming_up":
+        detail = f"{ADVICE[reason]} {check}".strip()
+        return Verdict(state, "doubtful" if check else "neutral", detail, "Warming up")
+    if reason or values["usable"] != 1:
+        detail = ADVICE.get(reason or "unknown", "The cleaner gives no reason.")
+        if reason == "electrode":
+            detail = f"{detail} {check}".strip()
+        return Verdict(state, "doubtful" if reason in _PASSING else "bad", detail, "Not usable")
+    if check:
+        return Verdict(state, "doubtful", check, "Cleaning")
     if not (values["bad_channels_on"] and values["muscle_on"]):
-        return Verdict(state, "good", "No problem found, but not every check is on: see Stages.")
-    return Verdict(state, "good", "The data are good.")
+        detail = "No problem found, but not every check is on: see Stages."
+        return Verdict(state, "good", detail, "Cleaning")
+    return Verdict(state, "good", ADVICE[""], "Cleaning")
+
+
+def alerts(quality: Quality, layout: QualityLayout, recording_message: str) -> list[dict[str, str]]:
+    """What lasts, and must be seen whatever the state. `recording_message` is the run's, if any."""
+    found = []
+    if trouble := _RECORDING_TROUBLE.get(quality.recording):
+        tone = "bad" if quality.recording == "failed" else "doubtful"
+        found.append({"tone": tone, "text": recording_message or trouble})
+    if losses := sorted(quality.signal_loss.items(), key=lambda loss: -loss[1]):
+        shares = _some([f"{share:.0%} at {name}" for name, share in losses])
+        other = "" if layout.projector == "gated" else ", or use --projector gated"
+        text = (
+            f"An always-on projector takes much of the power, brain signal included: {shares}. "
+            f"Train on another channel{other}."
+        )
+        found.append({"tone": "doubtful", "text": text})
+    return found
+
+
+def _to_check(quality: Quality) -> str:
+    """The channels that need a hand. The operator knows of those that are marked."""
+    problems = {name: why for name, (why, _) in quality.bads.items() if why != "marked"}
+    problems |= {
+        name: ", ".join(whys) for name, whys in quality.warnings.items() if name not in quality.bads
+    }
+    named = [f"{name} ({why})" for name, why in problems.items()]
+    return f"Check {_some(named)}." if named else ""
+
+
+def _some(items: Sequence[str]) -> str:
+    more = f" and {len(items) - _NAMED_CHANNELS} more" if len(items) > _NAMED_CHANNELS else ""
+    return ", ".join(items[:_NAMED_CHANNELS]) + more

@@ -74,12 +74,31 @@ def test_a_start_on_a_peak_is_soon_forgotten():
     assert np.abs(history.columns([0], 10.0, 10, 29, False)).max() < 1e-4
 
 
-def test_events_find_their_sample_across_a_pause():
+def test_an_outage_is_left_blank_for_as_long_as_it_lasted():
     history = filled(np.zeros(7000))
-    history.append(np.zeros((50, 1)), np.zeros((50, 1)), 2000 + np.arange(50) / SFREQ)
+    stamps = np.r_[1070 + np.arange(10) / SFREQ, 1083.1 + np.arange(50) / SFREQ]
+    assert history.append(np.zeros((60, 1)), np.zeros((60, 1)), stamps) == [(7010, 8310)]
+    assert np.isnan(history.columns([0], 10.0, 701, 830, False)).all()
     assert history.sample_at(1065.43) == 6543
-    assert history.sample_at(2000.1) == 7000 + 100 + 10  # after a blank second
+    assert history.sample_at(1083.2) == 8320
     assert history.sample_at(1001.0) is None
+
+
+@pytest.mark.parametrize(
+    ("stamp", "silence", "blank"),
+    [
+        (1002.0, 1.0, 0),  # a second's samples under one stamp
+        (1001.0, 5.0, 0),  # they were only late
+        (4601.0, 3600.0, 3600),  # longer than the ring
+        (3.0, 13.0, 13),  # the source's clock has started anew
+        (1.7e9, 0.0, 0),  # or has been set
+    ],
+)
+def test_time_goes_by_the_stamps_unless_their_clock_jumps(stamp, silence, blank):
+    history = filled(np.zeros(100))
+    history.append(np.zeros((1, 1)), np.zeros((1, 1)), np.array([stamp]), silence)
+    assert history.n_samples == pytest.approx(101 + blank * SFREQ, abs=1)
+    assert history.sample_at(stamp) == history.n_samples - 1
 
 
 def test_the_spectrum_is_in_si_units():

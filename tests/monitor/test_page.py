@@ -1,49 +1,21 @@
 """The page in a real browser, in front of real `replay`, `run` and `monitor` processes."""
 
 import re
-import shutil
 import uuid
 from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from streamclean import simulate
+from tests.support.page import check_that_it_fits, wait_for_colour, wait_until
 
-CHROMIUM = next(
-    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-)
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="put Chromium on PATH to test the page")
-
-OFFLINE_FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
 FAILING = "<img src=x>"
-PATIENCE = 150_000  # ms; the first `run` may have to compile its kernels
-OVERFLOW = """(boxes) => Math.max(...boxes.map((box) => {
-    return Math.max(box.scrollWidth - box.clientWidth, box.scrollHeight - box.clientHeight);
-}))"""
-PIXELS_OF_COLOUR = """([id, colour]) => {
-    const canvas = document.getElementById(id);
-    const hex = getComputedStyle(canvas).getPropertyValue(`--${colour}`).trim();
-    const rgb = [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16));
-    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-    let count = 0;
-    for (let at = 0; at < data.length; at += 4) {
-        count += data[at + 3] > 150 && rgb.every((value, k) => Math.abs(data[at + k] - value) < 4);
-    }
-    return count;
-}"""
 
 
 @pytest.fixture(scope="module")
-def rig(commands, tmp_path_factory):
+def rig(tab, commands, tmp_path_factory):
     path = tmp_path_factory.mktemp("page") / "eeg_raw.fif"
     raw = simulate("eeg", 400, 200, ecg=False, offsets=1, failures=[("C3", "noisy", 5)])
     raw.rename_channels({"C3": FAILING}).save(path)
@@ -57,27 +29,11 @@ def rig(commands, tmp_path_factory):
     return SimpleNamespace(name=name, url=commands.start_monitor(name), start_source=start_source)
 
 
-@pytest.fixture(scope="module")
-def browser():
-    expect.set_options(timeout=PATIENCE)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE_FLAGS)
-        yield browser
-        browser.close()
-
-
 @pytest.fixture
-def page(rig, browser):
-    errors, requested = [], []
-    with browser.new_page(viewport={"width": 1024, "height": 768}) as page:
-        page.set_default_timeout(PATIENCE)
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("request", lambda request: requested.append(request.url))
-        page.goto(rig.url)
-        expect(page.locator("#state")).to_have_text("Cleaning")
-        yield page
-    assert errors == []
-    assert all(url.startswith(rig.url) for url in requested)
+def page(rig, open_page):
+    page = open_page(rig.url)
+    expect(page.locator("body")).to_have_attribute("data-state", "cleaning")
+    return page
 
 
 def picture(page):
@@ -86,15 +42,6 @@ def picture(page):
 
 def newest_sample(page):
     return int(page.locator("#traces").get_attribute("data-sample") or 0)
-
-
-def wait_until(page, condition):
-    while not condition():  # bounded by the suite's time limit
-        page.wait_for_timeout(100)
-
-
-def wait_for_colour(page, canvas, colour):
-    wait_until(page, lambda: page.evaluate(PIXELS_OF_COLOUR, [canvas, colour]) > 10)
 
 
 def traces_request(page, *parts):
@@ -118,7 +65,7 @@ def test_a_failing_channel_is_named_and_names_stay_text(page, rig):
     expect(page.locator("#detail")).to_contain_text(f"Check {FAILING} (noisy).")
     expect(page.locator("#sensor-count")).to_have_text("31 of 32 good")
     expect(page.locator("#stream")).to_contain_text(rig.name)
-    wait_for_colour(page, "map", "bad")
+    expect(page.locator("#map [data-state=bad]")).to_have_attribute("title", f"{FAILING}: noisy")
     with traces_request(page, "channels=14&"):
         page.locator("#bads button").click()
     assert page.locator("img, #stream b").count() == 0
@@ -150,10 +97,10 @@ def test_channels_scale_span_and_pause(page):
     wait_until(page, lambda: newest_sample(page) > sample + 250)
 
 
-def test_it_fits_a_tablet(page):
-    for width, height in ((1024, 768), (820, 1180)):
-        page.set_viewport_size({"width": width, "height": height})
-        assert page.locator("html, .panel, #banner, #vitals").evaluate_all(OVERFLOW) <= 1
+def test_it_fits_small_screens_and_only_watches(page):
+    check_that_it_fits(page)
+    expect(page.locator("#watching")).to_be_visible()
+    expect(page.locator("#commands")).to_be_hidden()
 
 
 def test_a_killed_source_or_monitor_shows_and_the_page_recovers(page, rig, commands):
@@ -162,8 +109,9 @@ def test_a_killed_source_or_monitor_shows_and_the_page_recovers(page, rig, comma
     expect(state).to_have_text("Source lost")
     commands.kill("monitor")
     expect(state).to_have_text("Monitor offline")
+    expect(page.locator("#detail")).to_contain_text("cannot tell whether anything is being cleaned")
     commands.start_monitor(rig.name, urlsplit(rig.url).port)
     expect(state).to_have_text("Source lost")  # a late joiner is told too
     rig.start_source()
-    expect(state).to_have_text("Cleaning")
+    expect(page.locator("body")).to_have_attribute("data-state", "cleaning")
     wait_for_colour(page, "traces", "raw")

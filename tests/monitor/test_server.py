@@ -5,12 +5,14 @@ import re
 import socket
 import subprocess
 import sys
+from contextlib import ExitStack
 from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
 
 from streamclean import LiveCleaner, Player, Settings, simulate
+from tests.support.lsl import PATIENCE
 from tests.support.monitor import request, wait_for
 
 
@@ -86,6 +88,19 @@ def test_it_follows_a_cleaner_that_stops_and_one_that_starts(url, stream_name):
             wait_for(url, "status", lambda status: status["state"] != "waiting")
         stopped = wait_for(url, "status", lambda status: "has stopped" in status["detail"])
         assert (stopped["state"], stopped["tone"]) == ("waiting", "bad")
+
+
+def test_a_run_s_own_monitor_shows_no_other_run_of_that_name(commands, stream_name):
+    sources = {f"{stream_name}-{n}": simulate("eeg", 10, 100).pick(range(n)) for n in (4, 6)}
+    with ExitStack() as stack:
+        for source, raw in sources.items():
+            stack.enter_context(Player(raw, source, loop=True))
+            live = stack.enter_context(LiveCleaner(source, output_name=stream_name))
+            assert live.wait_until_connected(PATIENCE)
+        url = commands.start_monitor(stream_name, 0, "--run-id", live.run_id)
+        stack.callback(commands.kill, "monitor")
+        layout = wait_for(url, "layout", lambda layout: layout and layout["channels"])
+        assert len(layout["channels"]) == 6
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGTERM")

@@ -1,7 +1,7 @@
 // What the drawings share: colours, units and a canvas that is sharp on any screen.
 
 const style = getComputedStyle(document.documentElement);
-const NAMES = "panel rule text muted raw clean lead good doubtful bad faulty blink heartbeat".split(" ");
+const NAMES = "panel rule text muted raw clean lead good doubtful bad faulty blink saccade heartbeat marker".split(" ");
 
 export const COLOUR = Object.fromEntries(
   NAMES.map((name) => [name, style.getPropertyValue(`--${name}`).trim()]),
@@ -34,6 +34,13 @@ export function begin(canvas) {
   pen.textBaseline = "middle";
   pen.lineJoin = "round";
   return { pen, width, height, em, ratio };
+}
+
+const ruler = document.createElement("canvas").getContext("2d");
+
+export function textWidth(text, size) {
+  ruler.font = `600 ${size}px ${style.fontFamily}`;
+  return ruler.measureText(text).width;
 }
 
 export function write(pen, text, x, y, colour = COLOUR.muted, align = "center") {

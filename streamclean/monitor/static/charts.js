@@ -1,6 +1,9 @@
-// The muscle score over the last minute, and the spectrum before and after cleaning.
+// The muscle score and band power over the last minute, and the spectrum before and after cleaning.
 
 import { begin, COLOUR, ROLES, stroke, write } from "./canvas.js";
+
+const MINUTE = { from: 60, to: 0, ticks: [[60, "−60 s"], [40, "−40 s"], [20, "−20 s"], [0, "now"]] };
+const OUTAGE_SECONDS = 1.25;
 
 /** Draw labelled axes; each of `xs` and `ys` is {from, to, ticks: [[value, text]]}. */
 function axes(canvas, xs, ys) {
@@ -23,8 +26,43 @@ function axes(canvas, xs, ys) {
   return { pen, em, x, y };
 }
 
-/** `history` holds [seconds ago, score]. */
-export function drawMuscle(canvas, history, threshold) {
+/** Cut [seconds ago, value, ...] where there is no value, as a line would make one up. */
+function pieces(history, elapsed) {
+  const all = [];
+  let before = Infinity;
+  for (const [ago, value, ...more] of history) {
+    if (value === null || ago + elapsed > MINUTE.from) continue;
+    if (before - ago > OUTAGE_SECONDS) all.push([]);
+    all.at(-1).push([ago + elapsed, value, ...more]);
+    before = ago;
+  }
+  return all;
+}
+
+/** `history` holds [seconds ago, value, usable], as of `elapsed` seconds ago. */
+export function drawTrend(canvas, history, elapsed) {
+  const runs = pieces(history, elapsed);
+  if (!runs.length) return begin(canvas);
+  // An artifact must not squash the values that count.
+  const usable = runs.flat().filter(([, , isUsable]) => isUsable);
+  const highest = Math.max(1e-9, ...(usable.length ? usable : runs.flat()).map(([, value]) => value));
+  const decade = 10 ** Math.floor(Math.log10(highest));
+  const to = decade * [1, 2, 4, 6, 10].find((step) => step * decade >= 0.999 * highest);
+  const text = (value) => (value >= 1e3 ? `${+(value / 1e3).toPrecision(2)}k` : +value.toPrecision(2));
+  const { pen, x, y } = axes(canvas, MINUTE, { from: 0, to, ticks: [0, to / 2, to].map((v) => [v, text(v)]) });
+  for (const run of runs) {
+    let piece = [];
+    run.forEach(([ago, value, isUsable], k) => {
+      piece.push([x(ago), y(value)]);
+      if (run[k + 1]?.[2] === isUsable) return;
+      stroke(pen, piece, isUsable ? COLOUR.good : COLOUR.faulty, isUsable ? 1.8 : 1);
+      piece = piece.slice(-1);
+    });
+  }
+}
+
+/** `history` holds [seconds ago, score], as of `elapsed` seconds ago. */
+export function drawMuscle(canvas, history, threshold, elapsed) {
   if (!history.length) return begin(canvas);
   // A clench scores in the hundreds and the threshold is near 4: compress the large values.
   const squeeze = (score) => Math.asinh(score / 3);
@@ -32,18 +70,20 @@ export function drawMuscle(canvas, history, threshold) {
   const ticks = [0, 10, 100, 1000].filter((score) => score <= highest);
   const { pen, em, x, y } = axes(
     canvas,
-    { from: 60, to: 0, ticks: [[60, "−60 s"], [40, "−40 s"], [20, "−20 s"], [0, "now"]] },
+    MINUTE,
     { from: squeeze(-3), to: squeeze(highest), ticks: ticks.map((t) => [squeeze(t), t]) },
   );
   const limit = y(squeeze(threshold));
-  const points = history.map(([ago, score]) => [x(ago), y(squeeze(score))]);
-  pen.beginPath();
-  pen.moveTo(points[0][0], limit);
-  for (const [px, py] of points) pen.lineTo(px, Math.min(py, limit));
-  pen.lineTo(points.at(-1)[0], limit);
-  pen.fillStyle = `${COLOUR.doubtful}66`;
-  pen.fill();
-  stroke(pen, points, COLOUR.clean, 1.3);
+  for (const run of pieces(history, elapsed)) {
+    const points = run.map(([ago, score]) => [x(ago), y(squeeze(score))]);
+    pen.beginPath();
+    pen.moveTo(points[0][0], limit);
+    for (const [px, py] of points) pen.lineTo(px, Math.min(py, limit));
+    pen.lineTo(points.at(-1)[0], limit);
+    pen.fillStyle = `${COLOUR.doubtful}66`;
+    pen.fill();
+    stroke(pen, points, COLOUR.clean, 1.3);
+  }
   stroke(pen, [[x(60), limit], [x(0), limit]], COLOUR.doubtful, 1, [5, 4]);
   write(pen, `threshold ${threshold}`, x(60) + 0.4 * em, limit - 0.8 * em, COLOUR.doubtful, "left");
 }

@@ -1,10 +1,10 @@
 // The choice of channels, scale and span, and pause.
 
 import { isLead, ROLES } from "./canvas.js";
+import { byId, offer } from "./dom.js";
 
 const GAINS = [0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100];
 const SPANS = [2, 5, 10, 20, 30];
-const byId = (id) => document.getElementById(id);
 
 export class Controls {
   /** `capacity()` says how many rows fit; `onChange(view)` is told what to show. */
@@ -126,12 +126,4 @@ function named(all, text) {
     return exact.length ? exact : all.filter((channel) => channel.name.toLowerCase().includes(word));
   });
   return [...new Set(found)];
-}
-
-function offer(id, options, fallback) {
-  const select = byId(id);
-  const kept = options.some(([value]) => String(value) === select.value) ? select.value : fallback;
-  const same = options.map(([, text]) => text).join() === [...select.options].map((o) => o.text).join();
-  if (!same) select.replaceChildren(...options.map(([value, text]) => new Option(text, value)));
-  select.value = kept;
 }

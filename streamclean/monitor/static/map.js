@@ -1,141 +1,119 @@
-// The sensors seen from above, or in a grid when they have no positions.
-// Quality shows in the shape as well as the colour.
+// The sensors as labelled buttons: on a head seen from above, or as tiles if they have no place.
 
-import { begin, COLOUR, isLead, shorten, stroke, write } from "./canvas.js";
+import { isLead, shorten, textWidth } from "./canvas.js";
+import { byId, element } from "./dom.js";
 
-const DOUBTFUL = 0.7; // of the score at which a check fails
-const LABELLED = 40; // with more sensors on the head, only the bad ones are named
+const SMALLEST_TEXT = 9; // px
+const CROWDED = 0.6; // the share of the head beyond which labels would stray from their places
+const MOST_TILES = 48; // with labels, in the small panel
+const LETTERS = 9;
 
 export class SensorMap {
-  /** `onSelect(name)` is told of a click; `caption` names the sensor under the pointer. */
-  constructor(canvas, caption, onSelect) {
-    this.canvas = canvas;
-    this.dots = [];
-    const hint = caption.textContent;
-    canvas.addEventListener("pointermove", (event) => {
-      const dot = this.#nearest(event);
-      caption.textContent = dot ? `${dot.name}: score ${dot.score?.toFixed(2) ?? "–"}` : hint;
-      canvas.style.cursor = dot ? "pointer" : "";
-    });
-    canvas.addEventListener("click", (event) => onSelect(this.#nearest(event)?.name ?? ""));
+  #channels = [];
+  #buttons = [];
+
+  /** `onSelect(name)` is told of a click. */
+  constructor(onSelect) {
+    this.onSelect = onSelect;
+    new ResizeObserver(() => requestAnimationFrame(() => this.#arrange())).observe(byId("map"));
   }
 
-  /** `scores` follows the layout's channels; `checking` is false while nothing judges them. */
-  draw(layout, scores, bads, checking) {
-    const { pen, width, height, em } = begin(this.canvas);
-    const sensors = layout?.channels.filter((channel) => !isLead(channel)) ?? [];
-    this.dots = [];
-    if (!sensors.length) return;
-    const place = sensors.some((sensor) => sensor.position) ? onHead : inGrid;
-    const { points, radius, letters } = place(pen, sensors, width, height, em);
-    const labelled = letters >= 5;
-    this.radius = radius;
-    this.dots = sensors.map(({ name, index }, k) => {
-      return { name, x: points[k][0], y: points[k][1], score: scores[index], bad: bads.has(name) };
+  setChannels(channels) {
+    this.#channels = channels;
+    this.#buttons = channels.map(({ name }) => {
+      const button = element("button.sensor", element("span", shorten(name, LETTERS)));
+      button.addEventListener("click", () => this.onSelect(name));
+      return button;
     });
+    this.#arrange();
+  }
 
-    for (const { x, y, score, name } of this.dots.filter((dot) => !dot.bad)) {
-      pen.beginPath();
-      if (score >= DOUBTFUL) {
-        for (const [dx, dy] of [[0, -1.3], [1.25, 1], [-1.25, 1]]) {
-          pen.lineTo(x + dx * radius, y + dy * radius);
-        }
-        pen.fillStyle = COLOUR.doubtful;
-      } else {
-        pen.arc(x, y, radius, 0, 2 * Math.PI);
-        // From green towards yellow as the score rises.
-        const hue = 158 - 85 * Math.max(0, score / DOUBTFUL) ** 2;
-        pen.fillStyle = checking && score !== null ? `hsl(${hue} 58% 50%)` : COLOUR.muted;
+  /** `sensors` follows the channels. */
+  show(sensors, chosen) {
+    this.#buttons.forEach((button, k) => {
+      const { name } = this.#channels[k];
+      const title = `${name}: ${summary(sensors[k])}`;
+      if (button.title !== title) {
+        button.title = button.ariaLabel = title;
+        button.dataset.state = sensors[k].state;
       }
-      pen.fill();
-      if (!labelled) continue;
-      const isUnder = (dot) => Math.abs(dot.x - x) < 1.5 * em && dot.y > y && dot.y - y < 2.4 * em;
-      const isOver = (dot) => Math.abs(dot.x - x) < 2.5 * em && dot.y < y && y - dot.y < 4 * em;
-      const side = this.dots.some(isUnder) && !this.dots.some(isOver) ? -1 : 1;
-      write(pen, shorten(name, letters), x, y + side * (radius + 0.65 * em));
-    }
-    const failed = this.dots.filter((dot) => dot.bad);
-    for (const dot of failed) drawBad(pen, dot, radius, em, width, labelled || failed.length <= 8);
-  }
-
-  #nearest({ offsetX, offsetY }) {
-    const distance = (dot) => Math.hypot(dot.x - offsetX, dot.y - offsetY);
-    const near = this.dots.filter((dot) => distance(dot) < this.radius + 10);
-    return near.sort((a, b) => distance(a) - distance(b))[0];
-  }
-}
-
-function drawBad(pen, { x, y, name }, radius, em, width, named) {
-  const size = named ? Math.max(1.25 * radius, 0.7 * em) : radius;
-  pen.beginPath();
-  pen.arc(x, y, size, 0, 2 * Math.PI);
-  pen.fillStyle = COLOUR.bad;
-  pen.fill();
-  const arm = 0.45 * size;
-  stroke(pen, [[x - arm, y - arm], [x + arm, y + arm]], COLOUR.panel, size / 4);
-  stroke(pen, [[x - arm, y + arm], [x + arm, y - arm]], COLOUR.panel, size / 4);
-  if (!named) return;
-  const text = shorten(name, 14);
-  const half = pen.measureText(text).width / 2 + 3;
-  const middle = Math.max(half, Math.min(width - half, x));
-  pen.fillStyle = COLOUR.panel;
-  pen.fillRect(middle - half, y + size + 1, 2 * half, 1.25 * em);
-  write(pen, text, middle, y + size + 0.7 * em, COLOUR.bad);
-}
-
-function onHead(pen, sensors, width, height, em) {
-  const unplaced = sensors.filter((sensor) => !sensor.position);
-  const perLine = Math.max(1, Math.floor(width / (sensors.length > LABELLED ? em : 4.5 * em)));
-  const line = sensors.length > LABELLED ? em : 2.6 * em;
-  const room = height - Math.ceil(unplaced.length / perLine) * line;
-  const head = Math.max(1, Math.min(width / 2.2, room / 2.16));
-  const [cx, cy] = [width / 2, room / 2 + 0.04 * head];
-  const at = (x, y) => [cx + x * head, cy - y * head];
-
-  pen.beginPath();
-  pen.arc(cx, cy, head, 0, 2 * Math.PI);
-  for (const side of [-1, 1]) {
-    const start = -side * 0.5 * Math.PI;
-    pen.moveTo(...at(0.99 * side, 0.15 * side));
-    pen.ellipse(cx + 0.99 * side * head, cy, 0.07 * head, 0.15 * head, 0, start, start + Math.PI);
-  }
-  pen.strokeStyle = "#41536b";
-  pen.lineWidth = 1.5;
-  pen.stroke();
-  stroke(pen, [at(-0.1, 0.995), at(0, 1.1), at(0.1, 0.995)], pen.strokeStyle, 1.5);
-  write(pen, "L", ...at(-0.92, 0.85));
-  write(pen, "R", ...at(0.92, 0.85));
-
-  // Neuromag has three sensors at each site: set them around it.
-  const sites = new Map();
-  for (const sensor of sensors.filter(({ position }) => position)) {
-    const site = sensor.position.map((value) => value.toFixed(2)).join();
-    sites.set(site, [...(sites.get(site) ?? []), sensor]);
-  }
-  const radius = Math.min(0.6 * em, (0.4 * head) / Math.sqrt(sensors.length));
-  const points = new Map();
-  for (const site of sites.values()) {
-    site.forEach((sensor, k) => {
-      const [x, y] = at(...sensor.position.map((value) => 0.89 * value));
-      const [apart, angle] = [site.length > 1 ? 1.3 * radius : 0, (2 * Math.PI * k) / site.length];
-      points.set(sensor, [x + apart * Math.sin(angle), y - apart * Math.cos(angle)]);
+      button.classList.toggle("chosen", name === chosen);
     });
   }
-  unplaced.forEach((sensor, k) => {
-    const y = room + (Math.floor(k / perLine) + 0.3) * line;
-    points.set(sensor, [(((k % perLine) + 0.5) * width) / perLine, y]);
-  });
-  const letters = sensors.length > LABELLED ? 0 : 7;
-  return { points: sensors.map((sensor) => points.get(sensor)), radius, letters };
+
+  /** Labels on the head if they fit. If not, the large view keeps the labels, the small the head. */
+  #arrange() {
+    const mustLabel = document.body.dataset.view === "cap";
+    const placed = this.#channels.filter((channel) => channel.position && !isLead(channel));
+    this.#distribute(placed, mustLabel);
+    if (!placed.length) return;
+    const { clientWidth: width, clientHeight: height } = byId("head");
+    const radius = Math.min(width, height) / 2.24;
+    if (radius < 10) return;
+    const em = parseFloat(getComputedStyle(byId("head")).fontSize);
+    let boxes = null;
+    for (let size = Math.min(1.35 * em, radius / 10); !boxes && size >= SMALLEST_TEXT; size *= 0.92) {
+      const wide = ({ name }) => Math.max(2.3 * size, textWidth(shorten(name, LETTERS), size) + 0.9 * size);
+      boxes = spread(placed, radius, wide, 1.75 * size);
+      byId("placed").style.fontSize = `${size}px`;
+    }
+    byId("placed").classList.toggle("dots", !boxes);
+    if (!boxes && mustLabel) return this.#distribute([], true);
+    const dot = Math.min(em, (0.9 * radius) / Math.sqrt(placed.length));
+    boxes ??= spread(placed, radius, () => dot, dot, true);
+    placed.forEach(({ index }, k) => {
+      const { x, y, w, h } = boxes[k];
+      const place = { left: (width - w) / 2 + x, top: (height - h) / 2 + y, width: w, height: h };
+      for (const [side, pixels] of Object.entries(place)) this.#buttons[index].style[side] = `${pixels}px`;
+    });
+  }
+
+  #distribute(placed, mustLabel) {
+    const others = this.#channels.filter((channel) => !placed.includes(channel));
+    for (const button of this.#buttons) button.style.cssText = "";
+    byId("placed").replaceChildren(...placed.map(({ index }) => this.#buttons[index]));
+    byId("tiles").replaceChildren(...others.map(({ index }) => this.#buttons[index]));
+    byId("tiles").dataset.many = others.length > MOST_TILES;
+    byId("tiles").classList.toggle("dots", !mustLabel && others.length > MOST_TILES);
+    byId("head").hidden = !placed.length;
+  }
 }
 
-function inGrid(_pen, sensors, width, height, em) {
-  const across = Math.max(1, Math.round(Math.sqrt((sensors.length * width) / (1.2 * height))));
-  const [wide, high] = [width / across, height / Math.ceil(sensors.length / across)];
-  const points = sensors.map((_, k) => [
-    ((k % across) + 0.5) * wide,
-    (Math.floor(k / across) + 0.4) * high,
-  ]);
-  const letters = high > 2.4 * em ? Math.floor(wide / (0.62 * em)) : 0;
-  return { points, radius: Math.min(1.2 * em, 0.23 * Math.min(wide, high)), letters };
+export function summary({ state, problems }) {
+  return problems.join(", ") || { marked: "marked bad", unknown: "not judged" }[state] || state;
+}
+
+/** Boxes {x, y, w, h} about the middle, pushed apart until none overlap; null if there is no room. */
+function spread(channels, radius, wide, high, anyway = false) {
+  const gap = 2;
+  const boxes = channels.map((channel, k) => {
+    // Neuromag has three sensors at each site: start them a hair apart.
+    const [right, front] = channel.position.map((value) => 0.89 * radius * value);
+    return { x: right + 0.1 * Math.sin(2.1 * k), y: 0.1 * Math.cos(2.1 * k) - front, w: wide(channel), h: high };
+  });
+  const area = boxes.reduce((sum, { w, h }) => sum + (w + gap) * (h + gap), 0);
+  if (!anyway && area > CROWDED * Math.PI * radius ** 2) return null;
+  for (let round = 0; round < 150; round++) {
+    let overlaps = false;
+    boxes.forEach((a, k) => {
+      for (let other = 0; other < k; other++) overlaps = separate(a, boxes[other], gap) || overlaps;
+      const within = (value, size) => Math.sign(value) * Math.min(Math.abs(value), 1.12 * radius - size / 2);
+      [a.x, a.y] = [within(a.x, a.w), within(a.y, a.h)];
+    });
+    if (!overlaps) return boxes;
+  }
+  return anyway ? boxes : null;
+}
+
+/** Move two boxes apart by the shorter way; true if they overlapped. */
+function separate(a, b, gap) {
+  const alongX = (a.w + b.w) / 2 + gap - Math.abs(a.x - b.x);
+  const alongY = (a.h + b.h) / 2 + gap - Math.abs(a.y - b.y);
+  const depth = Math.min(alongX, alongY);
+  if (depth <= 0) return false;
+  const axis = alongX < alongY ? "x" : "y";
+  const push = (a[axis] < b[axis] ? -depth : depth) / 2;
+  a[axis] += push;
+  b[axis] -= push;
+  return depth > gap;
 }

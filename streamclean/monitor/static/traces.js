@@ -2,13 +2,14 @@
 // Each column is fetched and painted once, on a ring that is only copied to scroll it.
 
 import { begin, COLOUR, isLead, ROLES, shorten, stroke, write } from "./canvas.js";
+import { drawEvents, drawSpans } from "./marks.js";
 
 const MAX_COLUMNS = 3600;
 const SPARE = 0.125; // of the ring, for columns that have come but not yet scrolled in
 const HEADROOM = 1.2; // rows above the first, for its blinks
 const MAX_ROWS = 100;
 const EASING_MS = 90;
-const SYMBOLS = { blink: "▼", heartbeat: "♥" };
+const LATE_SECONDS = 1.25; // Some devices send once a second.
 
 export class Traces {
   constructor(canvas) {
@@ -16,6 +17,8 @@ export class Traces {
     this.ring = document.createElement("canvas");
     this.view = null;
     this.bads = new Set();
+    this.absence = ""; // the words for the time after the newest sample
+    this.late = 0; // seconds of that time
   }
 
   /** How many rows have room for their labels. */
@@ -79,6 +82,8 @@ export class Traces {
     }
     this.end = reply.end;
     this.marks = reply.marks;
+    this.newestAt = performance.now() - 1000 * reply.behind;
+    this.behind = reply.behind;
     this.canvas.dataset.sample = Math.round(this.end * this.step);
   }
 
@@ -104,7 +109,14 @@ export class Traces {
     const spare = this.columns.length - this.visible;
     const jumps = this.view.paused || !(this.end - this.shown < spare);
     this.shown = jumps ? this.end : ease(this.shown, this.end, elapsed);
-    if (!Object.is(before, Math.round(this.shown))) this.#draw();
+    // Time goes on without samples, and without a server: old ones must not stand at "now".
+    const isLate = this.behind > LATE_SECONDS || this.absence;
+    if (!this.view.paused) this.late = (isLate && (performance.now() - this.newestAt) / 1000) || 0;
+    const late = this.late.toFixed(this.late > this.view.span + 10 ? 0 : 1);
+    if (!Object.is(before, Math.round(this.shown)) || late !== this.canvas.dataset.late) {
+      this.canvas.dataset.late = late;
+      this.#draw();
+    }
   }
 
   #draw() {
@@ -113,18 +125,24 @@ export class Traces {
     const [count, shown] = [this.columns.length, Math.round(this.shown)];
     this.#drawAxes(pen, em);
     if (Number.isNaN(shown)) return;
+    const { sfreq } = this.view;
     const pixel = width / this.visible;
+    const right = left + width - Math.round((this.late * sfreq) / this.step) * pixel;
+    const toX = (sample) => right - (shown - sample / this.step) * pixel;
     pen.save();
     pen.beginPath();
     pen.rect(left, 0, width, top + height);
     pen.clip();
-    this.#drawMarks(pen, em, (sample) => left + width - (shown - sample / this.step) * pixel);
-    const seam = left + width - slot(shown, count) * pixel;
+    drawSpans(pen, em, this.marks, this.box, toX);
+    const seam = right - slot(shown, count) * pixel;
     const y = Math.round(top * ratio) / ratio;
     pen.imageSmoothingEnabled = false;
     for (const x of [seam - count * pixel, seam]) {
       pen.drawImage(this.ring, x, y, count * pixel, this.ring.height / ratio);
     }
+    const start = shown * this.step;
+    const absence = { kind: "outage", start, stop: start + this.late * sfreq, text: this.absence };
+    drawEvents(pen, em, [...this.marks, absence], this.box, toX, sfreq);
     pen.restore();
   }
 
@@ -172,23 +190,6 @@ export class Traces {
       write(pen, text, left - 0.6 * em, y, isBad ? COLOUR.bad : COLOUR.muted, "right");
     });
     if (!channels.length) write(pen, "No such channel", left + width / 2, top + height / 2);
-  }
-
-  #drawMarks(pen, em, toX) {
-    const { left, top, width, height } = this.box;
-    for (const { kind, start, stop } of this.marks) {
-      const x = toX(start);
-      if (kind === "muscle") {
-        const [from, to] = [Math.max(x, left - em), stop === null ? left + width : toX(stop)];
-        pen.fillStyle = `${COLOUR.doubtful}22`;
-        pen.fillRect(from, top, Math.max(0, to - from), height);
-        for (let at = to; at > from; at -= 5) {
-          stroke(pen, [[at - 4, top], [at, top - 4]], COLOUR.doubtful, 1.5);
-        }
-      } else {
-        write(pen, SYMBOLS[kind], x, 0.55 * em, COLOUR[kind]);
-      }
-    }
   }
 }
 

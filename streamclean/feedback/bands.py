@@ -42,7 +42,7 @@ class Bands:
     bands: Mapping[str, Sequence[float]] | str | Sequence[str] | None = None
     channels: Sequence[str] = ()
     baseline: float | None = None
-    smoothing: float = 0.25
+    smoothing: float = 0.2
     edges: dict[str, Edges] = field(init=False, repr=False)
     ratios: tuple[tuple[str, str], ...] = field(init=False, repr=False)
     # Bands that came with "usual", which are left out where the rate is too low for them.

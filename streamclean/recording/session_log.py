@@ -6,7 +6,6 @@ It is a string stream of JSON objects; `docs/recording.md` lists them.
 import base64
 import json
 import os
-import tempfile
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, fields
 from importlib.metadata import version
@@ -18,7 +17,7 @@ import numpy as np
 
 from streamclean.channels.layout import Layout, Overrides
 from streamclean.errors import InputError
-from streamclean.files.profile import read_profile, write_profile
+from streamclean.files.profile import profile_bytes, profile_from_bytes
 from streamclean.files.xdf import SESSION_TYPE
 from streamclean.kernels.jit import Floats
 from streamclean.online.cleaner import Cleaner
@@ -102,7 +101,7 @@ def cleaner_entry(
         "first": first,
         "since": since,
         "settings": settings,
-        "profile": profile and _profile_text(profile),
+        "profile": profile and base64.b64encode(profile_bytes(profile)).decode(),
         "outside_ecg": cleaner.outside_ecg,
         "given": [event._asdict() for event in given],
         "scales": layout.scales.tolist(),
@@ -156,26 +155,14 @@ def _leg(entry: Entry) -> Leg:
             f"it was recorded with the setting {min(unknown)!r}, which this release does not "
             "have. Upgrade streamclean, or give --fresh."
         )
-    info = mne.Info.from_json_dict(entry["info"])
+    info, profile = mne.Info.from_json_dict(entry["info"]), entry["profile"]
     return Leg(
         info,
         np.array(entry["scales"], float).reshape(info["nchan"]),
         Settings(**entry["settings"]),
-        entry["profile"] and _profile_from(entry["profile"]),
+        profile and profile_from_bytes(base64.b64decode(profile), "its profile"),
         entry["outside_ecg"],
         int(entry["first"]),
         int(entry["since"]),
         [Event(**event) for event in entry["given"]],
     )
-
-
-def _profile_text(profile: Profile) -> str:
-    with tempfile.TemporaryDirectory() as folder:
-        write_profile(path := Path(folder, "profile"), profile)
-        return base64.b64encode(path.read_bytes()).decode()
-
-
-def _profile_from(text: str) -> Profile:
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "profile")).write_bytes(base64.b64decode(text))
-        return read_profile(path)

@@ -1,7 +1,8 @@
-"""`clean` and `replay` on what `Recorder` wrote. Runs over sockets are in `tests/live`."""
+"""`clean` and `replay` on what `Recorder` wrote."""
 
 import json
 from dataclasses import replace
+from functools import partial
 
 import mne
 import numpy as np
@@ -14,8 +15,9 @@ from streamclean.channels.layout import Overrides, interpret
 from streamclean.cli.main import main
 from streamclean.online.handover import shifted
 from streamclean.recording import session_log
+from streamclean.recording.recorded_run import open_run
 from streamclean.recording.recorder import Recorder
-from tests.support.lsl import Client
+from tests.support.lsl import Amplifier, Client, cleaning
 
 SFREQ, SITES = 250, ["Fp1", "Fp2", "Fz", "C3", "C4", "Pz", "O1", "O2"]
 SETTINGS = Settings(highpass=1, memory=30)
@@ -198,3 +200,25 @@ def test_heartbeats_come_from_a_strap_in_the_same_file(raw, tmp_path, clean):
     assert len(found) > 15
     assert np.median(errors) < 0.015
     assert "give its lead to --ecg" in clean(tmp_path / "a.xdf", "--ecg-stream", "amp")[1]
+
+
+def test_a_real_run_is_cleaned_again_to_the_same_bits(raw, profile, stream_name, tmp_path):
+    """Over sockets, from a source that starts with zeros and calls its volts microvolts."""
+    frames = raw.get_data(SITES).T.astype(np.float32)
+    frames[:300] = 0
+    amplifier, path = Amplifier(stream_name, SITES), tmp_path / "p01.xdf"
+    with cleaning(amplifier, SETTINGS, profile, record=path) as run:
+        received = []
+        commands = [partial(run.live.mark_bad, "C3"), run.live.freeze, run.live.reset]
+        for part, command in zip(
+            np.split(frames, [403, 2111, 3500]), [*commands, None], strict=True
+        ):
+            amplifier.send(part, chunk=17)
+            received.append(run.clean.receive(len(part))[0])
+            if command:
+                command()
+    assert len(open_run(path, Overrides())[1].legs) > 1  # The unit was revised.
+    (result,) = clean_files(path, tmp_path / "p01_raw.fif")
+    again = mne.io.read_raw(result.output).get_data().T.astype(np.float32)
+    np.testing.assert_array_equal(again, np.vstack(received))
+    assert (result.counts["command"], result.bads) == (3, ["C3"])

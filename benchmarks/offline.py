@@ -25,6 +25,8 @@ def cases() -> Iterator[tuple[str, str, mne.io.BaseRaw, dict[str, Any]]]:
     yield "find_eog_events", "", healthy, {}
     yield "compute_proj_ecg", "", healthy, {"reject": None}
     yield "compute_proj_eog", "", healthy, {"reject": None}
+    for name in ("compute_proj_ecg", "compute_proj_eog"):
+        yield name, ", IIR", healthy, {"reject": None, "filter_method": "iir"}
     yield "annotate_muscle_zscore", "", healthy, {}
     for name in ("add_ecg", "add_eog"):
         yield name, "", healthy, {"random_state": 0}

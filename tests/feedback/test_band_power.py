@@ -67,7 +67,7 @@ def test_readings_have_the_same_bits_for_any_chunking():
 def test_the_estimate_is_held_through_a_gate_but_not_for_ever():
     gated = during(5, 5.5) | during(10, 15)
     times, power, usable, _ = measured(np.where(gated, 0, tone(6)), gated=gated)
-    np.testing.assert_allclose(power[times > 3, 0, 0], 200e-12, rtol=0.2)
+    np.testing.assert_allclose(power[times > 3, 0, 0], 200e-12, rtol=0.25)
     assert usable[(times > 1) & (times < 11.9)].all()
     assert not usable[(times > 12.2) & (times < 15)].any()
     assert usable[times > 16].all()

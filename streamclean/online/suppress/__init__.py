@@ -1,0 +1,1 @@
+"""Shrinking muscle, pops and movement: `Suppressor` on the data path, `CalmWatch` on the worker."""

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy.special import i0
 
 from streamclean.channels.labels import type_from_label
-from streamclean.channels.units import parse_unit
+from streamclean.channels.units import is_other_quantity
 from streamclean.errors import InputError
 from streamclean.files.edf_header import ANNOTATION_LABELS, EdfHeader, Signal, number, read_header
 from streamclean.files.edf_notes import read_notes
@@ -159,9 +159,8 @@ class _Records:
         return np.pad(stored, ((0, 0), (0, 0), (1, 0))).view("<i4").ravel() >> 8
 
     def _is_slower_wave(self, signal: Signal) -> bool:
-        is_wave = parse_unit(signal.unit) or not signal.unit
-        is_sampled_enough = _SLOWEST_WAVE * self._duration <= signal.n_samples < self.length
-        return bool(is_wave and is_sampled_enough and type_from_label(signal.label) != "stim")
+        is_wave = not is_other_quantity(signal.unit) and type_from_label(signal.label) != "stim"
+        return is_wave and _SLOWEST_WAVE * self._duration <= signal.n_samples < self.length
 
     def _at_rate(
         self, values: NDArray[np.float64], signal: Signal, start: int, stop: int

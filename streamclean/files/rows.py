@@ -12,6 +12,8 @@ def find_delimiter(lines: list[str]) -> str:
     for delimiter in "\t;|":
         if 2 * sum(delimiter in line.rstrip("\t") for line in lines) > len(lines):
             return delimiter
+    if 2 * sum(bool(re.search(r"\d,\d+, -?\d+,\d", line)) for line in lines) > len(lines):
+        return ", "  # the old OpenBCI GUI, where the comma is the decimal mark
     if 2 * sum(bool(re.search(r"\d +[-+]?\d+,\d+$", line)) for line in lines) > len(lines):
         return " "
     if 2 * sum("," in line for line in lines) > len(lines):
@@ -20,7 +22,7 @@ def find_delimiter(lines: list[str]) -> str:
 
 
 def split_row(line: str, delimiter: str) -> list[str]:
-    if '"' not in line:
+    if '"' not in line or len(delimiter) > 1:
         return line.split(None if delimiter == " " else delimiter)
     return next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
 

@@ -126,7 +126,8 @@ class _Reader:
     def _is_sample(self, row: _Row) -> bool:
         cells = [row.cells[index] for index in self._numeric if index < len(row.cells)]
         present = [cell for cell in cells if not is_missing(cell)]
-        if len(row.cells) > 2 and row.cells == ["", *map(str, range(len(row.cells) - 1))]:
+        counted = row.cells[1:] if row.cells[:1] == [""] else row.cells
+        if len(row.cells) > 2 and counted == list(map(str, range(len(counted)))):
             return False  # pandas numbers the columns that have no names
         all_nan = bool(cells) and all(cell.strip().lower() == "nan" for cell in cells)
         numeric = all_nan or (bool(present) and all(map(is_numeric, present)))
@@ -190,6 +191,15 @@ class _Reader:
     def _complete(self, row: _Row, width: int) -> _Row:
         """`row` with `width` cells. The last is a spare one, and may hold only a marker."""
         count = len(row.cells)
+        if self._needed > 2 and count > 1 and (count < self._needed or not row.cells[1]):
+            time, *rest = row.cells
+            texts = [cell for cell in rest if cell.strip()]
+            if (
+                len(texts) == 1
+                and not is_numeric(texts[0])
+                and row.cells.index(texts[0]) < self._needed
+            ):
+                return _Row(row.line, [time, *[""] * (width - 2), texts[0]])  # an event's own row
         is_too_long = count >= width and any(cell.strip() for cell in row.cells[width - 1 :])
         if is_too_long and not any(cell.strip() for cell in row.cells[width:]):
             before, extra = row.cells[width - 2 : width]

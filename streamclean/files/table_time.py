@@ -127,8 +127,10 @@ def find_stamps(table: Table, sfreq: float | None, notes: list[str]) -> NDArray[
 def nominal_rate(stamps: NDArray[np.float64], device_rates: tuple[float, ...]) -> float:
     """The device's or a usual rate that the stamps are close to, else the measured one."""
     steps = np.diff(stamps)
-    if np.ptp(steps) < 1e-4 * steps.mean() and not device_rates:  # computed, so exact
-        return float(f"{1 / steps.mean():.7g}")
+    if np.ptp(steps) < 1e-4 * steps.mean():  # computed, so exact, or fitted to a device's stamps
+        exact = float(f"{1 / steps.mean():.7g}")
+        if exact.is_integer() or not device_rates:
+            return exact
     rate = measured_rate(stamps)
     for rates, tolerance in ((device_rates, _DEVICE_TOLERANCE), (_USUAL_RATES, _USUAL_TOLERANCE)):
         nearest = min(rates, key=lambda nominal: abs(nominal - rate), default=0)

@@ -37,7 +37,7 @@ def read_xdf(path: Path, overrides: Overrides, stream: str | int | None = None) 
             raise InputError(f"it is cut short or damaged: stream {number} has no whole sample.")
         cues = [file.load(n) for n in markers if n != number and not _is_our_account(file, n)]
 
-    ticks = unix_ticks(signal.stamps) or ticks_at_rate(signal.stamps, sfreq)
+    ticks = ticks_at_rate(signal.stamps, sfreq)
     stamps = signal.times(ticks)
     timeline = Timeline(stamps, sfreq)
     annotations, notes = timeline.gaps(), file.notes + timeline.notes()
@@ -74,9 +74,10 @@ def _marker_streams(file: XdfFile) -> list[int]:
 def _is_markers(header: Header, count: int, seconds: float) -> bool:
     if header.format == "string":
         return True
-    if kind := named_type(header.type):
+    kind, is_single = named_type(header.type), len(header.channels) == 1
+    if kind and not (kind == "eeg" and is_single):  # `EEG` is what example programs declare
         return kind == "stim"
-    if type_from_label(header.name) == "stim" or (not header.sfreq and len(header.channels) == 1):
+    if is_single and not kind and (not header.sfreq or type_from_label(header.name) == "stim"):
         return True
     return count < seconds * min(_MOST_MARKERS, _SPARSE * (header.sfreq or np.inf))
 

@@ -36,6 +36,7 @@ SAVED = {
     "quoted decimal commas": "".join(
         '"' + line.strip().replace(",", '","').replace(".", ",") + '"\n' for line in LINES
     ),
+    "decimal commas between commas": TEXT.replace(",", ", ").replace(".", ","),
     "spaces": TEXT.replace(",", "  "),
     "capitals": TEXT.upper(),
     "blank rows": TEXT.replace("\n", "\n\n,,,\n"),
@@ -181,9 +182,16 @@ def test_columns_that_hold_no_wave_are_no_eeg_whatever_their_names(read):
 def test_rows_that_only_carry_an_event_are_no_samples(read):
     lines = with_columns(",Marker,Note", lambda k: ",,").splitlines()
     lines[301:301] = [f"{TIMES[300]},,,,7,", f"{TIMES[300]},,,,8,", f"{TIMES[300]},,,,,stop"]
+    lines[101:101] = [f"{TIMES[100]},start", f"{TIMES[100]},,,go"]
     raw = read("\n".join(lines))
     np.testing.assert_array_equal(raw.get_data("eeg"), EEG[:, :2].T * 1e-6)
-    assert sorted(marks(raw)) == [("7", 300), ("8", 300), ("stop", 300)]
+    assert sorted(marks(raw)) == [
+        ("7", 300),
+        ("8", 300),
+        ("go", 100),
+        ("start", 100),
+        ("stop", 300),
+    ]
 
 
 def test_a_lost_sample_that_has_its_place_in_time_stays(read):

@@ -60,6 +60,11 @@ def test_brainflow_before_it_had_markers_and_from_a_unicorn(read):
     check(read(rows([*eeg(8), *others, UNIX + K / 250, CODES], "\t")), 250, eeg(8))
 
 
+def test_brainflow_saved_again_by_pandas(read):
+    lines = rows([K % 256, *eeg(4), *[ZERO] * 8, UNIX + K / 200, CODES])
+    check(read([",".join(map(str, range(15))), *lines]), 200, eeg(4))
+
+
 def test_a_plain_table_as_wide_as_brainflows_keeps_its_electrodes(read):
     check(read(rows([K % 256, *eeg(12), UNIX + K / 200])), 200, eeg(12), ())
     check(read(rows([K % 256, *eeg(12), UNIX + K / 200, CODES])), 200, eeg(12))
@@ -121,7 +126,7 @@ def test_emotivpro(read, sites):
 def mind_monitor(seconds):
     times = [f"2024-01-01 12:{time // 60:02.0f}:{time % 60:06.3f}" for time in seconds]
     lines = rows([times, K // 26 / 10, *eeg(4, 800), *eeg(1, 800), ZERO + 1, ZERO + 90])
-    lines.insert(600, times[600] + "," * 9 + "/muse/elements/blink")
+    lines.insert(600, times[600] + "," * 8 + "90,/muse/elements/blink")
     names = (
         "TimeStamp,Delta_TP9,RAW_TP9,RAW_AF7,RAW_AF8,RAW_TP10,AUX_RIGHT,HSI_TP9,Battery,Elements"
     )
@@ -147,6 +152,10 @@ def test_muselsl_with_a_late_marker_column_and_a_lost_packet(read):
     check(raw, 256, eeg(4), [(600, "7"), (840, "BAD_gap")])
 
 
+def test_a_muse_table_that_was_resampled_keeps_its_rate(read):
+    check(read(["time,TP9,AF7,AF8,TP10", *rows([K / 250, *eeg(4)])]), 250, eeg(4), ())
+
+
 @pytest.mark.parametrize("name", ["a.easy", "a.txt"])
 @pytest.mark.parametrize(("n_eeg", "n_axes"), [(8, 0), (8, 3), (20, 3), (32, 0)])
 def test_neuroelectrics(read, n_eeg, n_axes, name):
@@ -163,6 +172,12 @@ def test_neuroelectrics_names_its_electrodes_in_another_file(read, tmp_path):
     raw = read(rows(columns, "\t"), "a.easy")
     assert raw.ch_names[:8] == sites
     assert raw.get_channel_types()[:2] == ["misc", "eeg"]  # P7 was stimulating
+
+
+def test_neuroelectrics_with_fewer_electrodes(read, tmp_path):
+    (tmp_path / "a.info").write_text("Number of EEG channels: 4\nChannel 3: Cz\n")
+    columns = [*((1000 * values).astype(int) for values in eeg(7)), CODES, 1000 * UNIX + 2 * K]
+    assert read(rows(columns, "\t"), "a.easy").pick("eeg").ch_names == ["Ch1", "Ch2", "Cz", "Ch4"]
 
 
 def opensignals(devices, columns):

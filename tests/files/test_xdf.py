@@ -105,10 +105,11 @@ WHOLE = stream(1, header_xml(2))
     [
         (header_xml(1, 100, kind="Markers", fmt="int32"), [[1], [2]], ["1", "2"]),
         (header_xml(1, 1000, kind="", name="task", fmt="int32"), [[0], [217]], ["0", "217"]),
+        (header_xml(1, 100, kind="EEG", fmt="int32"), [[1], [2]], ["1", "2"]),
         (header_xml(2, 0, kind="", name="task", fmt="int32"), [[1, 5], [2, 6]], ["1/5", "2/6"]),
         (header_xml(1, 10, kind="Events", fmt="string"), [b"a", b"\xf6ffnen"], ["a", "öffnen"]),
     ],
-    ids=["with a rate", "with no type", "two channels", "Latin-1"],
+    ids=["with a rate", "with no type", "typed EEG", "two channels", "Latin-1"],
 )
 def test_kinds_of_marker_streams(xdf, xml, values, texts):
     values = values if isinstance(values[0], bytes) else np.array(values, "<i4")

@@ -27,7 +27,7 @@ def recognise(table: Table) -> Table | None:
         renamed = [replace(c, name=label) for c, label in zip(table.columns, labels, strict=False)]
         table = replace(table, columns=renamed + table.columns[len(labels) :])
     names = {name.upper() for name in table.names}
-    is_pro = "EEG.COUNTER" in names or "headset type:" in table.preamble.lower()
+    is_pro = "EEG.COUNTER" in names or re.search(r"(?i)headset type:|rate:eeg_", table.preamble)
     if not is_pro and not {"COUNTER", "INTERPOLATED"} <= names:
         return None
     columns = [_typed(column, names) for column in table.columns]

@@ -15,7 +15,7 @@ _SLOWEST = 20  # rows a second; the app's default is one
 
 def recognise(table: Table) -> Table | None:
     first = table.named("RAW_TP9")
-    if not first:
+    if not first or np.isnan(first.values).all():
         return None
     clock = table.named("TimeStamp")
     stamps = clock.values[np.isfinite(first.values + clock.values)] if clock else np.empty(0)
@@ -25,8 +25,12 @@ def recognise(table: Table) -> Table | None:
             "set Mind Monitor's recording interval to Constant."
         )
     columns = [_typed(column) for column in table.columns]
-    filled = [np.isfinite(c.values) for c in columns if c.type != "stim" and not is_time(c)]
-    is_sample = np.logical_or.reduce(filled)
+    # Lost packets leave NaN among the other sensors' values; an event's row has few or none.
+    filled = [np.isfinite(c.values) for c in columns if c.type == "misc" and not is_time(c)]
+    is_sample = np.isfinite(first.values) | (2 * np.sum(filled, axis=0) > len(filled))
+    for column in columns:
+        if column.texts:
+            is_sample &= np.isfinite(first.values) | (np.array(column.texts, object) == "")
     rates = (220, 256, 500)
     return replace(table, program="Mind Monitor", columns=columns, rates=rates, is_sample=is_sample)
 

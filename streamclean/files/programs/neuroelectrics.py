@@ -25,9 +25,7 @@ def recognise(table: Table) -> Table | None:
         is_whole = fits and all(column.is_whole() for column in columns)
         if not is_whole or unix_clock(columns[-1]) != 1e3 or columns[-2].change_share() > 0.5:
             return None
-    labels = _labels(table)
-    if not 0 < len(labels) <= n_values:
-        labels = [""] * max((n for n in _SIZES if n <= n_values), default=n_values)
+    labels = _labels(table, n_values)
     electrodes = [_electrode(c, label) for c, label in zip(columns, labels, strict=False)]
     others = [c.other(f"Aux {i + 1}") for i, c in enumerate(columns[len(labels) : -2])]
     columns = [*electrodes, *others, columns[-2].marker(), columns[-1].other("Timestamp")]
@@ -39,9 +37,13 @@ def _electrode(column: Column, label: str) -> Column:
     return column.other() if (column.values == _STIMULATING).all() else column.electrode("nV")
 
 
-def _labels(table: Table) -> list[str]:
+def _labels(table: Table, n_values: int) -> list[str]:
+    """One for each electrode; empty if it has none."""
     info = table.path.with_suffix(".info")
     text = read_damaged_text(info)[0] if info.is_file() else ""
-    named = re.findall(r"(?m)^\s*Channel (\d+): *(\S[^\n]*)", text)
-    numbers = [int(number) for number, _ in named]
-    return [label.strip() for _, label in named] * (numbers == list(range(1, len(named) + 1)))
+    named = {int(n): label for n, label in re.findall(r"(?m)^\s*Channel (\d{1,3}): *(\S+)", text)}
+    declared = re.search(r"(?:Total number of|Number of EEG) channels: *(\d{1,3})", text)
+    count = max([int(declared[1]), *named]) if declared else 0
+    if not 0 < count <= n_values:
+        count = max((n for n in _SIZES if n <= n_values), default=n_values)
+    return [named.get(number + 1, "") for number in range(count)]

@@ -44,6 +44,15 @@ def robust_spreads(frames: Floats) -> Floats:
     return column_medians(np.abs(frames)) / _MEDIAN_SIZE
 
 
+def step_to_median(usual: Floats, latest: Floats, steps: Floats) -> Floats:
+    """`usual` moved towards `latest` by the shares `steps`; in time it settles on their median.
+
+    Where it is NaN, it starts from the first value that has a step.
+    """
+    moved = usual * np.exp(steps * np.sign(latest - usual))
+    return np.where(np.isnan(usual) & (steps > 0), latest, moved)
+
+
 def correlations(frames: Floats) -> Floats:
     """Between the zero-mean channels of `frames` (n_times, n), with zeros on the diagonal."""
     unit = frames / np.maximum(np.linalg.norm(frames, axis=0), 1e-150)

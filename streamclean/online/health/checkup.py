@@ -121,6 +121,11 @@ class Checkup:
             self.sensors = self._watch.state
         if self._muscle:
             self._muscle_update = self._muscle.update(tick, self.sensors.trusted)
+        # Only now: were it a muscle after all, the score must go on seeing it.
+        if self._watch and contact and contact.unreadable.any():
+            trusted = self.sensors.trusted.copy()
+            trusted[eeg] &= ~contact.unreadable
+            self.sensors = self.sensors._replace(trusted=trusted)
         if not is_live:
             return
         if self._poor and contact:
@@ -130,7 +135,10 @@ class Checkup:
         sound = self._plausible.copy()
         sound[eeg] &= not is_doubtful
         sound[self._n_eeg :] &= self.sensors.trusted[self._n_eeg :]
-        self._n_sound = (self._n_sound + 1) * (sound & self.sensors.trusted)
+        n_sound = (self._n_sound + 1) * (sound & self.sensors.trusted)
+        if is_doubtful:  # With two frontal electrodes, any blink can look like a fault of all.
+            n_sound[eeg] = self._n_sound[eeg]
+        self._n_sound = n_sound
         self._proven |= self._n_sound >= self._pace.ticks(_PROVEN)
         self._limits.add(tick.output_sizes, sound, self.sensors.good)
         self.n_teaching += not (is_doubtful and self._shared_fault())

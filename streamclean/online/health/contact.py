@@ -10,7 +10,13 @@ from streamclean.kernels.filters import alpha_dip, filter_frames, make_filter
 from streamclean.kernels.guard import SOUND, high_pass_decay
 from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.ring import RingBuffer
-from streamclean.kernels.window_statistics import column_medians, lower_median, robust_spreads
+from streamclean.kernels.window_statistics import (
+    column_medians,
+    lower_median,
+    robust_spreads,
+    step_to_median,
+)
+from streamclean.online.health.own_noise import OwnNoise
 from streamclean.online.history import History, Tick
 from streamclean.online.pace import Pace
 
@@ -37,11 +43,12 @@ class Contact:
         self._dip = make_filter(n, alpha_dip(pace.slow_rate))
         self._is_fast = np.fft.rfftfreq(pace.slow_tick, 1 / pace.slow_rate) >= _FAST_FROM
         self._usual = np.full(n, np.nan)
+        self._own = OwnNoise(n)
         self._recent = RingBuffer(pace.ticks(_LASTING), n)  # levels
         self._n_doubtful = 0  # ticks in a row
         self.levels, self.noise = np.full(n, np.nan), np.full(n, np.nan)  # V; the latter is fast
         self.plausible = np.ones(n, bool)
-        self.scores = np.zeros((2, n))  # for `railed` and `noisy`; 1 or more fails
+        self.scores = np.zeros((3, n))  # railed, noisy, and noisy even in muscle; 1 or more fails
         self.fault = ""  # of all electrodes: one of UNUSABLE_REASONS
 
     @property
@@ -54,6 +61,11 @@ class Contact:
         """Whether that fault has outlasted any flurry of blinks."""
         return self._n_doubtful >= self._pace.ticks(_LASTING)
 
+    @property
+    def unreadable(self) -> Bools:
+        """The electrodes whose noise would leak into any that were cleaned with them."""
+        return self._own.noisy
+
     def add(self, tick: Tick, history: History, in_use: Bools, is_tense: bool) -> None:
         """Take in the next tick. `is_tense` says that the muscle alarm is on."""
         n, n_times = self._n, self._pace.slow_tick
@@ -62,13 +74,19 @@ class Contact:
         fast, total = powers[self._is_fast].sum(axis=0), powers.sum(axis=0)
         self.levels, self.noise = robust_spreads(frames), np.sqrt(fast)
         noisy = np.minimum(self.noise / _MOST_FAST, self.levels / _MOST_LEVEL)
-        self.scores = np.array([self._time_at_rails(tick) / _MOST_AT_RAILS, noisy])
+        at_rails = self._time_at_rails(tick) / _MOST_AT_RAILS
 
-        clipped, silent = self.scores[0] >= 1, self.levels < SILENT
+        clipped, silent = at_rails >= 1, self.levels < SILENT
         loud = self.levels > np.fmin(np.maximum(_TIMES_USUAL * self._usual, _LOUD[0]), _LOUD[1])
         damaged = np.count_nonzero(tick.damage[:, :n] != SOUND, axis=0) > len(tick.damage) / 2
         self.plausible = ~(clipped | silent | loud | damaged)
-        self._follow_usual(loud, self.plausible | (loud & ~clipped & ~damaged))
+        lasting = loud & ~clipped & ~damaged & ~np.isnan(self._usual)
+        steps = _USUAL_STEP * self.plausible + _USUAL_STEP_WHILE_LOUD * lasting
+        self._usual = step_to_median(self._usual, self.levels, steps)
+        self._own.add(frames, self.noise, in_use, self.plausible)
+        # Noise that lies mostly below the fast band is no muscle, whatever the alarm says.
+        loose = np.maximum(noisy, self._own.rises * loud) * (fast < total / 3)
+        self.scores = np.array([at_rails, noisy, loose])
 
         is_muscle = is_tense and _most(fast > total / 2, in_use)
         own_share = _own_over_shared(frames[:, in_use & ~damaged])
@@ -89,12 +107,6 @@ class Contact:
         lately = column_medians(self._recent.latest(self._recent.stop))
         is_rough = _nearly_all((lately > _ROUGH) & (self.levels > _LOUD[0]), in_use)
         self.fault = fault if is_certain else noise * is_rough
-
-    def _follow_usual(self, loud: Bools, counted: Bools) -> None:
-        """Each usual level steps towards the latest, and so settles on their median."""
-        steps = np.where(loud, _USUAL_STEP_WHILE_LOUD, _USUAL_STEP) * counted
-        self._usual *= np.exp(steps * np.sign(self.levels - self._usual))
-        self._usual = np.where(np.isnan(self._usual) & self.plausible, self.levels, self._usual)
 
     def _time_at_rails(self, tick: Tick) -> Floats:
         """The share of each electrode's samples that tie for its highest or its lowest value."""

@@ -37,7 +37,7 @@ class Window(NamedTuple):
     band: Floats
     last_values: Floats
     muscle: bool  # muscle activity on most sensors
-    contact: Floats  # (2, n_eeg) the scores for railed and noisy that `Contact` gives
+    contact: Floats  # (3, n_eeg) as `Contact.scores`
     shared_fault: bool  # of all electrodes, so that comparing them tells nothing
 
 
@@ -85,7 +85,8 @@ class SensorChecks:
                 noisy[span] = np.nan
                 continue
             if ch_type == "eeg":
-                railed[span], noisy[span] = np.maximum([railed[span], noisy[span]], window.contact)
+                railed[span] = np.maximum(railed[span], window.contact[0])
+                noisy[span] = np.maximum(noisy[span], window.contact[1])
                 alive = alive & (window.contact.max(axis=0) < 1)
             if len(alive) < FEWEST_TO_COMPARE or alive.sum() < 2:
                 continue
@@ -110,6 +111,9 @@ class SensorChecks:
             wide = window.wide[:, self._meg]
             z_scores = self._maxwell.scores(wide - wide.mean(axis=0), trusted)
             noisy[self._meg] = np.maximum(noisy[self._meg], z_scores / self._limit)
+        if not window.shared_fault:
+            loose = np.flatnonzero(window.contact[2] >= 1)
+            noisy[loose] = np.fmax(noisy[loose], window.contact[2, loose])
         return scores
 
     def _roughness(self, window: Window, span: slice, alive: Bools) -> Floats:

@@ -20,6 +20,7 @@ from streamclean.online.roles import assign_roles, channel_called, marked_bads
 from streamclean.online.settings import Settings
 from streamclean.online.worker import one_blas_thread
 
+_EARLIEST_BEAT = 10.0  # s ahead of the EEG; beyond that its stamp is wrong
 _MARKS, _SWITCHES = ("mark_bad", "mark_good"), ("freeze", "unfreeze", "reset")
 
 
@@ -104,7 +105,7 @@ class Cleaner:
     def add_heartbeats(self, samples: Iterable[int]) -> None:
         """Take R peaks from the stream `outside_ecg`, as numbers of this recording's samples.
 
-        They may come late, or early. One that is not after the last is dropped.
+        They may come late, or up to 10 s early. One that is not after the last is dropped.
         """
         self._check_open()
         if self.outside_ecg is None:
@@ -113,7 +114,7 @@ class Cleaner:
         if not all(isinstance(sample, Integral) for sample in samples):
             raise InputError(f"The heartbeats are {samples}; expected whole sample numbers.")
         for sample in map(int, samples):
-            if sample > self._last_beat:
+            if self._last_beat < sample < self.n_samples + _EARLIEST_BEAT * self.info["sfreq"]:
                 self._last_beat, reported = sample, max(sample, self.n_samples)
                 self._chain.given.append(Event("heartbeat", sample, reported, self.outside_ecg))
 

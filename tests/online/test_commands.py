@@ -3,7 +3,7 @@ import pickle
 import mne
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 from streamclean import BeatFinder, Cleaner, Event, InputError, Settings
@@ -45,7 +45,7 @@ def test_a_marked_channel_passes_through_from_the_sample_that_the_event_names(ch
     ]
     row, span = eeg.row("F3"), slice(bad.sample, good.sample)
     assert_array_equal(cleaned[:, : bad.sample], feed(eeg.info, eeg.dirty).data[:, : bad.sample])
-    assert_array_equal(cleaned[row, span], eeg.dirty[row, span])
+    assert_allclose(cleaned[row, span], eeg.dirty[row, span], atol=1e-7)  # A gate dies away.
     assert eeg.removed(cleaned, 45, picks=[row]) > 8
     assert cleaner.bads == []
 
@@ -146,6 +146,14 @@ def test_beats_from_a_chest_strap_teach_the_pattern_and_are_replayed():
     _, again, _, same = operate(info, data, replaying(beats), size=999, outside_ecg="strap")
     assert_array_equal(again, cleaned)
     assert same == events
+
+
+def test_a_beat_with_a_wild_stamp_does_not_block_the_next():
+    eeg = case()
+    with Cleaner(eeg.info, outside_ecg="strap") as cleaner:
+        cleaner.add_heartbeats([-5, 100, 10**9, 300, 299])
+        events = cleaner.process(eeg.dirty[:, :500]).events
+    assert [event.sample for event in events if event.kind == "heartbeat"] == [100, 300]
 
 
 def test_an_output_is_still_a_tuple_of_three():

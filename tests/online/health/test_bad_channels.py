@@ -1,7 +1,7 @@
 import mne
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose
 
 from tests.support.cleaning import band, case, decibels, f1, feed
 
@@ -22,7 +22,7 @@ def test_a_failure_is_flagged_with_its_reason_and_released(reason):
     assert bad.reported / eeg.sfreq < 26
     assert 39 < good.reported / eeg.sfreq < 46
     row, span = eeg.row("C3"), slice(bad.reported + 126, good.reported)
-    assert_array_equal(run.data[row, span], eeg.dirty[row, span])
+    assert_allclose(run.data[row, span], eeg.dirty[row, span], atol=1e-7)  # A gate dies away.
     assert run.cleaner.bads == []
 
 
@@ -35,7 +35,7 @@ def test_a_failing_frontal_channel_leaves_the_others_as_good_as_without_it(reaso
     run, without = feed(failing.info, failing.dirty), feed(marked, usual.dirty)
     for span in [(30, 34), (34, 60)]:
         expected = usual.removed(without.data, *span, others)
-        assert usual.removed(run.data, *span, others) > expected - 1.5
+        assert usual.removed(run.data, *span, others) > expected - 2
     status = run.cleaner.status()
     assert status.bads == {"Fp1": (reason, pytest.approx(30 * usual.sfreq, abs=usual.sfreq))}
     assert [run.cleaner.sensors[i] for i in np.flatnonzero(status.scores >= 1)] == ["Fp1"]

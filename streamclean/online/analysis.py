@@ -4,6 +4,7 @@ from functools import partial
 from typing import NamedTuple
 
 import mne
+import numpy as np
 
 from streamclean.kernels.jit import Floats
 from streamclean.kernels.maxwell_filter import MaxwellOperator
@@ -21,6 +22,7 @@ from streamclean.online.profile import Profile
 from streamclean.online.results import Event, Stage
 from streamclean.online.roles import Columns
 from streamclean.online.settings import Settings
+from streamclean.online.suppress.calm import BurstUpdate, CalmWatch
 
 _LONGEST_WARM_UP = 19.5  # s of sound data; someone who does not blink would never finish it
 
@@ -35,6 +37,7 @@ class Plan(NamedTuple):
     repair: Repair | None
     sss: MaxwellOperator | None
     fixed_vectors: Floats
+    bursts: list[BurstUpdate] | None = None
 
 
 class Analysis:
@@ -56,6 +59,7 @@ class Analysis:
         self._history = History(pace, len(columns.names))
         self._checkup = Checkup(info, pace, columns, settings, muscle)
         self._learning = self._new_learning()
+        self._calm = CalmWatch(pace, columns) if settings.suppress else None
         self._fixed = FixedProjection(info, columns, settings)
         self._repairs = Repairs(info, pace, columns, settings) if settings.repair else None
         repairing = self._repairs.stage if self._repairs else Stage("repair", False, "switched off")
@@ -85,7 +89,13 @@ class Analysis:
                 self.obey(event)
         self._checkup.add(tick, self._history)
         self._learning.add(tick, self._history, self._sensors)
-        return self._plan()
+        plan = self._plan()
+        if self._calm is None:
+            return plan
+        # An input that is not judged may be open: it must not lower `usable` by being shrunk.
+        good = self._sensors.good & np.isfinite(plan.health.limits)
+        bursts = self._calm.add(tick.burst_levels, tick.damage, good, plan.health.watched)
+        return plan._replace(bursts=bursts)
 
     def obey(self, command: Event) -> None:
         """Let the next plan follow the operator's `command`."""
@@ -95,6 +105,8 @@ class Analysis:
         if command.reason == "reset":
             self._profile = None
             self._checkup.reset()
+            if self._calm:
+                self._calm.forget()
             self._learning = self._new_learning()
         self._learning.frozen = command.reason == "freeze"
 

@@ -25,6 +25,7 @@ from streamclean.online.results import Event, Stage
 from streamclean.online.roles import Columns
 from streamclean.online.settings import Settings
 from streamclean.online.subtraction import Subtraction
+from streamclean.online.suppress.suppressor import Suppressor
 from streamclean.online.worker import Worker, one_blas_thread
 
 _NO_FRAMES = np.empty((0, 0))
@@ -47,6 +48,9 @@ class Chain:
         self._guard = make_guard(pace.sfreq, columns.picks, columns.n_sensors)
         self._conditioner = make_conditioner(pace.sfreq, columns, settings)
         self.subtraction = Subtraction(pace, columns, settings)
+        self._suppressor = None
+        if settings.suppress and columns.n_sensors:
+            self._suppressor = Suppressor(pace, columns)
         self.dropouts = Dropouts(pace.sfreq)
         self.detectors = Detectors(info, pace, columns, settings, outside_ecg)
         self._muscle_part = make_muscle_score(pace, columns, settings, info["line_freq"])
@@ -86,6 +90,8 @@ class Chain:
         if projector.active and self.plan and self.plan.lesson.frozen:
             projector = projector._replace(detail=f"{projector.detail}, frozen")
         stages = [heartbeats, blinks, projector, muscle, bad_channels, repair, saccades]
+        if self._suppressor:
+            stages.append(self._suppressor.stage)
         if self.analysis and self.analysis.sss:
             stages.append(self.analysis.sss.stage)
         if self.pace.sfreq < LOWEST_SFREQ:
@@ -128,7 +134,8 @@ class Chain:
             events.sort(key=_REPORTED)
             self._tick_events += events
             self.counts.add(events)
-        self.verdict.process(frames, damage, events, self.n_samples, reasons)
+        cut = self._suppressor.cut if self._suppressor else None
+        self.verdict.process(frames, damage, events, self.n_samples, reasons, cut)
         self.n_samples += len(frames)
         if stop == self.pace.tick:
             self._end_tick(events)
@@ -147,8 +154,12 @@ class Chain:
     ) -> None:
         removals = plan.lesson.removals
         self.subtraction.process(removals, safe, damage, elapsed, out, gated)
+        if self._suppressor:
+            self._suppressor.process(damage, elapsed, out)
         if plan.repair is not None:
             cleaned, damage = self.subtraction.cleaned(removals, safe), damage.copy()
+            if self._suppressor:
+                cleaned[:, : len(plan.sensors.good)] -= self._suppressor.removed
             repair_frames(plan.repair, cleaned, elapsed, out, damage)
         if plan.sss is not None:
             damage = damage.copy()
@@ -165,7 +176,10 @@ class Chain:
         levels = self.muscle.levels() if self.muscle else _NO_FRAMES
         (safe, damage), sizes = self._filling, self.verdict.sizes()
         values, offsets = self._guard.frame.copy(), self._guard.offsets()
-        tick = Tick(self.n_samples, safe, damage, values, offsets, levels, tick_events, sizes)
+        bursts = self._suppressor.end_tick() if self._suppressor else _NO_FRAMES
+        tick = Tick(
+            self.n_samples, safe, damage, values, offsets, levels, tick_events, sizes, bursts
+        )
         self.worker.waiting = partial(self.analysis.analyse, tick)
         self._filling, self._spare = self._spare, self._filling
 
@@ -174,6 +188,8 @@ class Chain:
         if self.muscle and plan.health.muscle:
             self.muscle.adopt(plan.health.muscle)
         self.detectors.adopt(plan.health.watched, plan.lesson.mixtures, self._filling[0][-1])
+        if self._suppressor and plan.bursts:
+            self._suppressor.adopt(plan.bursts)
         self.verdict.adopt(plan.health.fault or "warming_up" * plan.warming_up, plan.health.limits)
         if before is not None:
             events += plan.health.changes(before.health, self._names, max(0, self.n_samples - 1))

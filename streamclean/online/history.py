@@ -30,6 +30,7 @@ class Tick(NamedTuple):
     muscle_levels: Floats  # (n_hops, n_muscle_channels)
     events: list[Event]
     output_sizes: Floats  # (n_sensors,) root mean squares after cleaning
+    burst_levels: Floats  # (n_times, n_sensors) what `suppress` was given, if it is on
 
 
 class History:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamclean.kernels.guard import Damage
-from streamclean.kernels.jit import Floats
+from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.leftovers import make_leftover_watch, watch_leftovers
 from streamclean.online.pace import Pace
 from streamclean.online.results import UNUSABLE_REASONS, Event
@@ -34,12 +34,23 @@ class Verdict:
         return self._overriding or int(self._leftover)
 
     def process(
-        self, out: Floats, damage: Damage, events: list[Event], first: int, reasons: Reasons
+        self,
+        out: Floats,
+        damage: Damage,
+        events: list[Event],
+        first: int,
+        reasons: Reasons,
+        cut: Bools | None,
     ) -> None:
-        """Fill `reasons` for the samples from `first` on, in which `events` were reported."""
+        """Fill `reasons` for the samples from `first` on, in which `events` were reported.
+
+        Where `suppress` has `cut` an artifact, the brain's slow rhythms have gone with it.
+        """
         if self._watch is None:
             return
         watch_leftovers(self._watch, self._limits, damage, out, _ARTIFACT, reasons)
+        if cut is not None:
+            reasons[cut] = _ARTIFACT
         if len(reasons):
             self._leftover = reasons[-1]
         start = 0

@@ -27,19 +27,21 @@ _LARGEST = 1e30  # beyond this, squares and their sums could overflow
 _TINY = 1e-100  # keeps a silent channel from decaying into slow subnormal numbers
 
 _LAST, _LEVEL, _USUAL, _STEP, _REPEATS, _STRAY, _WARY, _BARRED, _PRIMED, _LOG_SUM = range(10)
+_REFUSED, _REFUSED_BEFORE, _HUMMING = range(10, 13)  # a barred sensor's last steps; samples of hum
 
 
 class Guard(NamedTuple):
     """State of `guard_frames`. Its channels are the sensors, then the reference leads."""
 
     picks: Ints  # (n_channels,) columns of the input
-    track: Floats  # (10, n_channels)
+    track: Floats  # (13, n_channels)
     frame: Floats  # (n_channels,) the latest input
     n_sensors: int
     decay: float
     rate: float
     stuck_after: int  # samples
     frozen_after: int
+    turn: float  # radians in a sample for each hertz
 
     def offsets(self) -> Floats:
         """What the high-pass now takes off each channel; NaN before its first sound sample."""
@@ -53,7 +55,7 @@ def high_pass_decay(sfreq: float) -> float:
 
 def make_guard(sfreq: float, picks: Ints, n_sensors: int) -> Guard:
     """A guard for the columns `picks`, of which the first `n_sensors` are M/EEG sensors."""
-    track = np.zeros((10, len(picks)))
+    track = np.zeros((13, len(picks)))
     track[[_LAST, _STRAY]] = np.nan
     return Guard(
         picks,
@@ -64,13 +66,14 @@ def make_guard(sfreq: float, picks: Ints, n_sensors: int) -> Guard:
         rate=min(0.5, 1 / (2 * sfreq)),
         stuck_after=max(8, round(_STUCK_AFTER * sfreq)),
         frozen_after=max(4, round(_FROZEN_AFTER * sfreq)),
+        turn=2 * np.pi / sfreq,
     )
 
 
 @kernel
 def guard_frames(state: Guard, frames: Floats, safe: Floats, damage: Damage) -> int:
     """Fill `safe` and `damage` (n_times, n_channels) from `frames`; count frames of dropout."""
-    picks, track, frame, n_sensors, decay, rate, stuck_after, frozen_after = state
+    picks, track, frame, n_sensors, decay, rate, stuck_after, frozen_after, _ = state
     last, level, usual = track[_LAST], track[_LEVEL], track[_USUAL]
     steps, repeats, wary, barred = track[_STEP], track[_REPEATS], track[_WARY], track[_BARRED]
     n_dropped = 0
@@ -204,6 +207,7 @@ def _wait_for_calm(state: Guard, c: int) -> int:
     track, value = state.track, state.frame[c]
     if value == track[_STRAY, c]:
         return STUCK
+    _admit_hum(state, c, value - track[_STRAY, c])
     if abs(value - track[_LAST, c]) <= _SUSPECT / 2 * track[_USUAL, c]:
         track[_BARRED, c] = min(track[_BARRED, c], 2 * state.frozen_after)
     calm = abs(value - track[_STRAY, c]) <= _SUSPECT / 2 * track[_USUAL, c]
@@ -219,6 +223,21 @@ def _wait_for_calm(state: Guard, c: int) -> int:
         return SHIFTED
     track[_LEVEL, c] += step
     return SOUND
+
+
+@kernel
+def _admit_hum(state: Guard, c: int, step: float) -> None:
+    """Make a barred sensor's steps usual if they are only mains, beneath which it is sound."""
+    track = state.track
+    # Each sample of a sine is the mean of its neighbours over the cosine of its turn.
+    around, middle = step + track[_REFUSED_BEFORE, c], 2 * track[_REFUSED, c]
+    at_50 = abs(around - np.cos(50 * state.turn) * middle)
+    at_60 = abs(around - np.cos(60 * state.turn) * middle)
+    is_hum = min(at_50, at_60) <= _SUSPECT * track[_USUAL, c]
+    track[_HUMMING, c] = track[_HUMMING, c] + 1 if is_hum else 0.0
+    track[_REFUSED_BEFORE, c], track[_REFUSED, c] = track[_REFUSED, c], step
+    if track[_HUMMING, c] >= state.stuck_after and abs(step) > _SUSPECT / 2 * track[_USUAL, c]:
+        track[_USUAL, c] = abs(step) / 2
 
 
 @kernel

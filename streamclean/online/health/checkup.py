@@ -7,7 +7,7 @@ import numpy as np
 
 from streamclean.kernels.jit import Bools, Floats
 from streamclean.online.health.bad_sensors import SensorWatch, first_state, with_mark
-from streamclean.online.health.contact import Contact
+from streamclean.online.health.contact import Contact, is_chopped
 from streamclean.online.health.dead_leads import DeadLeads
 from streamclean.online.health.limits import Limits
 from streamclean.online.health.muscle_baseline import MuscleBaseline, MuscleUpdate
@@ -106,7 +106,7 @@ class Checkup:
         """Take in the next tick, which `history` already holds."""
         contact, eeg = self._contact, slice(self._n_eeg)
         is_live = history.dropped(self._pace.slow_tick).mean() <= _MOST_DROPPED
-        if contact and is_live:
+        if contact and (is_live or is_chopped(tick, self._pace)):
             is_tense = bool(self._muscle and self._muscle.is_alarmed)
             contact.add(tick, history, self._in_use()[eeg], is_tense)
             self._plausible[eeg] = contact.plausible

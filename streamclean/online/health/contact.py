@@ -7,7 +7,7 @@ than four. These checks go by volts, and by each electrode's own past.
 import numpy as np
 
 from streamclean.kernels.filters import alpha_dip, filter_frames, make_filter
-from streamclean.kernels.guard import SOUND, high_pass_decay
+from streamclean.kernels.guard import DROPOUT, SOUND, high_pass_decay
 from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.ring import RingBuffer
 from streamclean.kernels.window_statistics import (
@@ -31,6 +31,7 @@ _MOST_LEVEL, _MOST_FAST = 90e-6, 25e-6
 _LEAST_SWING, _MOST_AT_RAILS = 500e-6, 0.15  # V between the rails; share of a tick spent on them
 # What is each electrode's own, over what all share. Two or three may lie close together.
 _SAME_SIGNAL, _SAME_AMONG_FEW, _MOSTLY_SAME = 0.12, 0.03, 0.5
+_CHOPPED = 40.0  # dropouts a second; lost packets are longer
 _SHARED = 0.75  # a fault of more than this share of the electrodes is a fault of all
 _CONFIRMING = 2  # ticks; one blink or one movement does not last as long
 
@@ -76,7 +77,7 @@ class Contact:
         noisy = np.minimum(self.noise / _MOST_FAST, self.levels / _MOST_LEVEL)
         at_rails = self._time_at_rails(tick) / _MOST_AT_RAILS
 
-        clipped, silent = at_rails >= 1, self.levels < SILENT
+        clipped, silent = (at_rails >= 1) | is_chopped(tick, self._pace), self.levels < SILENT
         loud = self.levels > np.fmin(np.maximum(_TIMES_USUAL * self._usual, _LOUD[0]), _LOUD[1])
         damaged = np.count_nonzero(tick.damage[:, :n] != SOUND, axis=0) > len(tick.damage) / 2
         self.plausible = ~(clipped | silent | loud | damaged)
@@ -119,6 +120,12 @@ class Contact:
             margins = np.minimum(values.max(axis=0) - values, values - values.min(axis=0))
             shares[wide] = np.mean(sound & (margins < 1e-9 * _LEAST_SWING), axis=0)
         return shares
+
+
+def is_chopped(tick: Tick, pace: Pace) -> bool:
+    """Whether mains drive all sensors to one rail at once, which the guard takes for dropouts."""
+    dropped = tick.damage[:, 0] == DROPOUT
+    return bool(np.count_nonzero(dropped[1:] > dropped[:-1]) > _CHOPPED * pace.tick / pace.sfreq)
 
 
 def _nearly_all(mask: Bools, among: Bools) -> bool:

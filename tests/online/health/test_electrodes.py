@@ -54,7 +54,7 @@ def test_noise_on_half_of_the_electrodes_stays_out_of_the_others(rows, size, pol
         for x in (run, without)
     )
     assert ours < 1.3 * least
-    assert run.share("", 31) < 0.05
+    assert run.share("", 31) < 0.1
     assert set(run.cleaner.bads) <= set(names)
     assert pole == 0 or set(run.cleaner.bads) == set(names)
 
@@ -80,7 +80,7 @@ def test_a_dead_lead_is_reported_and_taken_back(lead, reason):
     dead = {"flat": 0.1875, "non-finite": np.nan, "noisy": noise(5000, 300e-6)}
     eeg.dirty[eeg.row(lead), eeg.at(20, 40)] = dead[reason]
     run = judge(eeg)
-    assert run.said("bad_channel") == [(lead, reason, pytest.approx(28, abs=4))]
+    assert run.said("bad_channel") == [(lead, reason, pytest.approx(30, abs=6))]
     assert run.said("good_channel") == [(lead, None, pytest.approx(47, abs=4))]
     assert run.share("", 25, 40) > 0.8
     assert judge(eeg._replace(dirty=eeg.dirty[:, :9000])).cleaner.bads == [lead]

@@ -27,8 +27,8 @@ def test_a_fault_of_all_electrodes_is_named_ends_promptly_and_teaches_nothing(re
     assert run.share(reason, 28, 40) > 0.9
     assert run.share("", 43) > 0.9
     assert run.said("bad_channel", "electrode_warning") == []
-    expected = usual.removed(judge(usual).output.data, 45)
-    assert eeg.removed(run.output.data, 45) > expected - 1.5
+    expected = usual.removed(judge(usual).output.data, 50)
+    assert eeg.removed(run.output.data, 50) > expected - 1.5
 
 
 @pytest.mark.parametrize("reason", SHARED_FAULTS)

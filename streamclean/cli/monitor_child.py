@@ -24,7 +24,7 @@ def monitor_child(
 
     The child ends with this process, even if that is killed.
     """
-    flags = ["--exit-with-stdin", "--controls"]
+    flags = ["--exit-with-stdin", "--controls", "--run-id", run_id]
     flags += ["--open"] if open_browser else []
     flags += [] if port is None else ["--port", str(port)]
     # It has our LSL configuration through the environment. Its failure never stops the cleaning.

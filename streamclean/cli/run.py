@@ -2,6 +2,7 @@
 
 import gc
 import os
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
     from streamclean.channels.layout import Overrides
     from streamclean.live.live_cleaner import LiveCleaner
 
+# How long another thread may keep the interpreter while a chunk waits; Python's default is 5 ms.
+_SWITCH_SECONDS = 0.0002
 _GROUPS = {
     "Common options": "--monitor --record --markers --bands --osc --profile --save-profile --bads "
     "--settings --help",
@@ -99,17 +102,19 @@ def command(
         raise InputError("--freeze keeps the projector of a profile; add --profile.")
     if record and (target := profiles.profile_target) and _is_same(record, target):
         raise InputError("--record and --save-profile name the same file; choose two.")
-    with live_terminal() as terminal, ExitStack() as children:
+    with live_terminal() as terminal, ExitStack() as stack:
         configure(local)
         from streamclean.live.live_cleaner import LiveCleaner
 
         live = LiveCleaner(settings=settings, profile=profiles.read(), **vars(overrides), **choices)
+        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_SECONDS)
         controls = Controls(live, profiles, record)
 
         def start_monitor() -> bool:
             if name := live.output_name or choices["output_name"] or choices["name"]:
                 child = monitor_child(name, live.run_id, controls.obey, port, open_browser=False)
-                children.enter_context(child)
+                stack.enter_context(child)
             return bool(name)
 
         try:

@@ -16,6 +16,7 @@ import click
 from streamclean.cli.stopping import stop_requests
 from streamclean.compiling.progress import compiled_share
 from streamclean.errors import printable
+from streamclean.wording import a_few
 
 if TYPE_CHECKING:
     from streamclean.lsl.quality import LiveStatus
@@ -65,6 +66,8 @@ class Terminal:
             if is_cut and advice not in self._said_whole:
                 self._said_whole.add(advice)
                 self.say(advice)
+        if status.recording not in ("off", "recording"):
+            state = f"RECORDING {status.recording.upper()} | {state}"
         self.show(state, " | ".join(filter(None, [first, *_figures(status)])))
 
     def drain(self) -> None:
@@ -115,13 +118,9 @@ def _figures(status: "LiveStatus") -> list[str]:
     parts = []
     if status.recording == "recording":
         parts.append("rec {}:{:02}".format(*divmod(int(status.recorded_seconds), 60)))
-    elif status.recording != "off":
-        parts.append(f"RECORDING {status.recording.upper()}")
     warned = [f"{name} ({', '.join(why)})" for name, why in cleaning.warnings.items()]
     for title, names in (("bad", list(cleaning.bads)), ("check", warned)):
-        if names:
-            more = f" and {len(names) - 3} more" if len(names) > 3 else ""
-            parts.append(f"{title}: {', '.join(names[:3])}{more}")
+        parts += [f"{title}: {a_few(names)}"] if names else []
     parts += ["frozen"] * cleaning.frozen
     parts += [
         f"pulse {cleaning.pulse:.0f}" if math.isfinite(cleaning.pulse) else "no pulse",

@@ -41,6 +41,8 @@ class EcgStream(SideStreams[None]):
 
     def _choose(self, named: list[Stream]) -> list[Stream]:
         now, ours = pylsl.local_clock(), self._ours
+        if ours and ours.uid in self._refused:
+            self._ours = ours = None
         if ours is None:  # A strap's motion and pulse streams may have the same name.
             fitting = [stream for stream in named if named_type(stream.type) == "ecg"] or named
             candidates = fitting

@@ -42,6 +42,7 @@ class Markers(SideStreams[str]):
         logger.info(f"Taking markers from {stream}.")
         track, last = self._track(inlet), np.zeros((1, stream.n_channels))
         try:
+            # At the end, markers that have arrived are still taken; a trigger line never rests.
             while not self._stopping.is_set() or inlet.unread() > stream.sfreq:
                 inlet.follow_clock()
                 if track:

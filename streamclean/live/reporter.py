@@ -10,6 +10,7 @@ import pylsl
 from numpy.typing import NDArray
 
 from streamclean.errors import InputError, printable
+from streamclean.live.channel_news import log_channel_events
 from streamclean.live.lag import LagWatch
 from streamclean.live.pipeline import Pipeline
 from streamclean.live.published import Outputs
@@ -19,21 +20,11 @@ from streamclean.lsl.timing import GapWatch, RateWatch, StampHistory
 from streamclean.online.cleaner import Cleaner
 from streamclean.online.results import Event, Stage, Status
 from streamclean.online.stamps import sample_at
+from streamclean.wording import signal_loss_warning
 
 _GAP_CHECK_SECONDS = 0.5
 _GAP_LOG_SECONDS = 5.0
 _PLACING_SECONDS = 10.0  # of stamps, among which a marker or a heartbeat is placed
-_WORDING = {
-    "bad_channel": (logging.WARNING, "{channel} is bad: {reason}."),
-    "good_channel": (logging.INFO, "{channel} is good again."),
-    "electrode_warning": (logging.WARNING, "{channel} {advice}"),
-    "electrode_ok": (logging.INFO, "{channel} is rid of its warning: {reason}."),
-}
-_WARNING_ADVICE = {
-    "mains": "picks up much mains: improve its contact.",
-    "drift": "drifts: check that it sits still, and give the gel time to settle.",
-    "bridged": "is bridged to a neighbour: wipe off the gel or water between them.",
-}
 
 logger = logging.getLogger("streamclean")
 
@@ -118,10 +109,7 @@ class Reporter:
     def publish(self, events: list[Event]) -> None:
         for event in events:
             self._push(event)
-            if (wording := _WORDING.get(event.kind)) is not None:
-                level, text = wording
-                advice = _WARNING_ADVICE.get(event.reason or "", "")
-                logger.log(level, printable(text.format(**event._asdict(), advice=advice)))
+        log_channel_events(events)
 
     def announce(self, kind: str, **more: object) -> None:
         """An event of the connection and not of a sample: stamped with the present time."""
@@ -162,7 +150,7 @@ class Reporter:
         else:
             state = "warming up" if cleaning.warming_up else "cleaning"
             cleaning = _unusable(cleaning, "lag") if lag.is_behind else cleaning
-        self._check_signal_loss(cleaning.signal_loss)
+        self._check_signal_loss(cleaning.signal_loss, cleaner.settings.projector)
         status = LiveStatus(
             state,
             lag.take(),
@@ -186,17 +174,12 @@ class Reporter:
             cause = failure if isinstance(failure, InputError) else type(failure).__name__
             self.announce("run_end", reason="failed", message=f"The run has failed: {cause}")
 
-    def _check_signal_loss(self, shares: dict[str, float]) -> None:
+    def _check_signal_loss(self, shares: dict[str, float], projector: str) -> None:
         """Said once for each channel, and in one line for all that are new."""
         if not (new := {name: shares[name] for name in shares if name not in self._losing}):
             return
         self._losing |= new.keys()
-        worst = max(new, key=new.__getitem__)
-        others = f", and much of {len(new) - 1} more" if len(new) > 1 else ""
-        message = (
-            f"An always-on projector takes {new[worst]:.0%} of the power of {worst}{others}, "
-            "brain signal included; train on another channel, or use the gated projector."
-        )
+        worst, message = max(new, key=new.__getitem__), signal_loss_warning(new, projector)
         logger.warning(printable(message))
         self.announce("signal_loss", channel=worst, share=round(new[worst], 3), message=message)
 

@@ -31,10 +31,10 @@ if TYPE_CHECKING:
 
 _REPORT_SECONDS = 1 / QUALITY_RATE
 _STALL_SECONDS = 1.5  # Some devices send once a second.
-# A report waits for this much quiet, so that it does not compete with the chunk just sent on its
-# way to the clients; but no longer than _OVERDUE_SECONDS.
+# A report comes this long after a chunk: it then competes neither with that one, on its way to the
+# clients, nor with the next. For that it may be early or late by up to _LEEWAY_SECONDS.
 _QUIET_SECONDS = 0.002
-_OVERDUE_SECONDS = 0.02
+_LEEWAY_SECONDS = 0.02
 
 logger = logging.getLogger("streamclean")
 
@@ -175,7 +175,7 @@ class Session:
             while not self.stopping.is_set():
                 had_samples = self._relay(inlet, timeout, reporter)
                 now = perf_counter()
-                if now >= self._report_due + (_OVERDUE_SECONDS if had_samples else 0.0):
+                if now >= self._report_due + (_LEEWAY_SECONDS if had_samples else -_LEEWAY_SECONDS):
                     inlet.follow_clock()
                     reporter.offset = inlet.offset
                     self._report()
@@ -184,7 +184,8 @@ class Session:
                     is_silent = not had_samples and silent_for > _STALL_SECONDS
                     if is_silent and self._is_replaced(inlet.stream, reporter.pipeline):
                         return
-                timeout = max(self._report_due - now, _QUIET_SECONDS)
+                left = self._report_due - now
+                timeout = left if left > _LEEWAY_SECONDS else _QUIET_SECONDS
             owed = inlet.unread()
             while owed > 0 and (n_times := self._relay(inlet, 0.0, reporter)):
                 owed -= n_times
@@ -275,7 +276,7 @@ class Session:
                 rider.tend(reporter)
             self.status = reporter.report()
         now, due = perf_counter(), self._report_due + _REPORT_SECONDS
-        is_on_time = now < due <= now + _REPORT_SECONDS
+        is_on_time = now < due <= now + _REPORT_SECONDS + _LEEWAY_SECONDS
         self._report_due = due if is_on_time else now + _REPORT_SECONDS
 
 

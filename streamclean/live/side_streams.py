@@ -44,6 +44,7 @@ class SideStreams(Rider, Generic[Item]):
         self._stopping = threading.Event()
         self._readers: dict[str, threading.Thread] = {}  # by uid
         self._shunned: dict[str, float] = {}  # uid: until when
+        self._refused: set[str] = set()  # uids of streams that are of no use
         self._found: deque[tuple[float, Item]] = deque(maxlen=_MOST_HELD)  # by the readers
         self._held: list[tuple[float, Item, float]] = []  # by the loop, with a deadline
         self._news: deque[Callable[[Reporter], None]] = deque(maxlen=_MOST_HELD)
@@ -98,16 +99,16 @@ class SideStreams(Rider, Generic[Item]):
             self._news.append(lambda reporter: reporter.announce("notice", message=message))
 
     def _find(self) -> None:
-        watcher, was_found = Watcher(), False
+        watcher, needs_no_hint = Watcher(), False
         try:
             while not self._stopping.wait(POLL_SECONDS):
                 now, streams = time.monotonic(), [s for s in watcher.streams() if not s.is_ours]
                 self._readers = {uid: t for uid, t in self._readers.items() if t.is_alive()}
-                named = [stream for stream in streams if stream.name == self.name]
-                if not (named or was_found) and now > watcher.started + _HINT_SECONDS:
+                named = [s for s in streams if s.name == self.name and s.uid not in self._refused]
+                if not (named or needs_no_hint) and now > watcher.started + _HINT_SECONDS:
                     self._hint([stream.name for stream in streams])
-                    was_found = True
-                was_found |= bool(named)
+                    needs_no_hint = True
+                needs_no_hint |= bool(named)
                 for stream in self._choose(named):
                     if stream.uid not in self._readers and self._shunned.get(stream.uid, 0) < now:
                         self._readers[stream.uid] = self._thread(self._follow, stream)
@@ -120,18 +121,16 @@ class SideStreams(Rider, Generic[Item]):
         self._notice(f"There is no {self.kind} stream {self.name!r} yet; {remedy} Still looking.")
 
     def _follow(self, stream: Stream) -> None:
-        rest = math.inf
         try:
             inlet, header = connect(stream)
             with inlet:
                 self._read(inlet, header)
-        except SourceLost:
-            rest = _RETRY_SECONDS  # Look-ups go on listing a dead stream for a while.
-        except InputError as error:
-            self._notice(str(error))
+        except SourceLost:  # Look-ups go on listing a dead stream for a while.
+            self._shunned[stream.uid] = time.monotonic() + _RETRY_SECONDS
         except Exception as error:  # Nothing that a side stream sends may end the session.
-            self._notice(f"The {self.kind} stream {self.name!r} cannot be read: {error!r}.")
-        self._shunned[stream.uid] = time.monotonic() + rest
+            self._refused.add(stream.uid)
+            unforeseen = f"The {self.kind} stream {self.name!r} cannot be read: {error!r}."
+            self._notice(str(error) if isinstance(error, InputError) else unforeseen)
 
     def _thread(self, work: Callable[..., None], *arguments: object) -> threading.Thread:
         name = f"streamclean-{self.kind}"

@@ -17,6 +17,7 @@ from tests.support.lsl import (
     Client,
     QualityClient,
     cleaning,
+    headset,
     microvolts,
     offline,
     participant,
@@ -124,6 +125,23 @@ def test_muscle_activity_ends_usable(stream_name):
         alarm = quality.first(lambda q: q.values["muscle_active"]).values
     assert alarm["usable"] == 0
     assert alarm["muscle_score"] > alarm["muscle_threshold"] == 4
+
+
+def test_a_poor_electrode_and_an_always_on_projectors_cost_are_told(stream_name, caplog):
+    amplifier, sent = headset(stream_name)
+    sent[:, -1] += 150 * np.sin(2 * np.pi * 50 * np.arange(len(sent)) / 250)
+    with cleaning(amplifier, Settings(projector="ssp")) as run:
+        amplifier.send(sent)
+        until(lambda: run.live.status().n_samples == len(sent))
+        quality = QualityClient(stream_name).first(lambda q: True)
+        warning, loss = run.events.first("electrode_warning"), run.events.first("signal_loss")
+    assert (warning["channel"], warning["reason"]) == ("O2", "mains")
+    assert quality.warnings == {"O2": ("mains",)}
+    assert quality.mains["O2"] == pytest.approx(150e-6, rel=0.1)
+    assert loss["channel"] in ("Fp1", "Fp2")
+    assert quality.signal_loss[loss["channel"]] > 0.5
+    assert "Check O2 (mains). Poor contact" in caplog.text
+    assert "--projector gated" in caplog.text
 
 
 def test_mne_lsl_as_source_and_as_client(stream_name):

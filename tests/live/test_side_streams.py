@@ -132,3 +132,5 @@ def test_a_stream_that_holds_no_ecg_is_named_and_stops_nothing(stream_name, capl
     with cleaning(amplifier, ecg_stream=pulse.name) as run:
         said(caplog, "not the one with the heart rate")
         send_and_await(run, amplifier, sent[:100])
+        waveform = strap(pulse.name)
+        until(waveform.outlet.have_consumers)

@@ -16,7 +16,7 @@ ADVICE = {
     "": "The data are good.",
     "warming_up": "Still learning the artifacts: sit still, and blink a few times.",
     "dropout": "The amplifier sends no signal: check its battery, cable and radio link.",
-    "muscle": "Muscles are tense: relax the jaw, forehead and neck.",
+    "muscle": "Muscles are tense: relax the jaw and forehead, and if it stays, refit the cap.",
     "artifact": "Something large is left in the signal: keep the head and the cables still.",
     "electrode": "A sensor has failed or lost contact: refit it, or mark it as bad.",
     "no_contact": "No electrode shows EEG: refit the cap, the ground and the reference.",

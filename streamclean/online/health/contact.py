@@ -25,6 +25,7 @@ SILENT = 1.2e-6  # an amplifier's own noise is below this
 _LOUD, _TIMES_USUAL = (35e-6, 75e-6), 5.0  # the range of the limit; the limit within it
 _USUAL_STEP, _USUAL_STEP_WHILE_LOUD = 0.03, 0.002  # per tick, in the logarithm
 _ROUGH, _LASTING = 45e-6, 3.0  # V, for most of so many seconds
+_LONGEST_CLENCH = 4.0  # s; fast noise that is loud everywhere for longer is taken for bad contact
 _FAST_FROM = 20.0  # Hz
 # One electrode is noisy beyond both of these. Blinks reach only the first, a frown only the second.
 _MOST_LEVEL, _MOST_FAST = 90e-6, 25e-6
@@ -89,7 +90,8 @@ class Contact:
         loose = np.maximum(noisy, self._own.rises * loud) * (fast < total / 3)
         self.scores = np.array([at_rails, noisy, loose])
 
-        is_muscle = is_tense and _most(fast > total / 2, in_use)
+        is_brief = self._n_doubtful < self._pace.ticks(_LONGEST_CLENCH)
+        is_muscle = is_tense and is_brief and _most(fast > total / 2, in_use)
         own_share = _own_over_shared(frames[:, in_use & ~damaged])
         noise = "muscle" if is_muscle else "reference" if own_share < _MOSTLY_SAME else "no_contact"
         if not _nearly_all(~self.plausible, in_use):

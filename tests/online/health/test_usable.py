@@ -41,6 +41,13 @@ def test_a_recording_that_starts_with_such_a_fault_warms_up_after_it(reason):
     assert eeg.removed(run.output.data, 47) > 6
 
 
+def test_loud_white_noise_is_not_called_muscle_for_long():
+    eeg = montage()
+    eeg.dirty[:, eeg.at(30)] += noise((8, 7500), 200e-6, 0)
+    run = judge(eeg)
+    assert (run.share("muscle", 31, 33), run.share("no_contact", 36)) == (1, 1)
+
+
 def test_blinks_lower_it_only_if_they_are_left():
     eeg = montage(blinks=2)
     peaks = (eeg.times("blink") * eeg.sfreq).astype(int)

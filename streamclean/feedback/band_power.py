@@ -15,9 +15,10 @@ from streamclean.online.results import Event, Output
 
 _RATE = 10  # readings a second, at least
 _UNITS = {"eeg": ("µV²", 1e12), "mag": ("fT²", 1e30), "grad": ("(fT/cm)²", 1e26)}  # in one SI²
-# A band's filter remembers a disturbance for about this many times 1 / its width.
-_MEMORY = 1.5
-_LONGEST_MEMORY = 0.5  # s; or fast blinking would hold a narrow band for good
+# How long a band's filter remembers a disturbance, in units of 1 / its width. What a gate leaves
+# is small, and a longer hold would leave people who blink fast without feedback.
+_GATE_MEMORY, _FAULT_MEMORY = 1.0, 1.5
+_LONGEST_MEMORY = 0.5  # s, however narrow the band
 _LONGEST_HOLD = 2.0  # s; an older estimate no longer tells what the brain does
 _ENOUGH = 0.5  # of its full weight, for an average that has started afresh to count
 
@@ -135,9 +136,12 @@ class _HeldAverage:
     def __init__(
         self, edges: dict[str, Edges], sfreq: float, smoothing: float, n_channels: int
     ) -> None:
-        seconds = [min(_MEMORY / (high - low), _LONGEST_MEMORY) for low, high in edges.values()]
-        self._memory = np.ceil(sfreq * np.array(seconds))[:, None]  # samples, (n_bands, 1)
-        self._longest = self._memory.max()
+        widths = np.array([[high - low] for low, high in edges.values()])
+        self._after_gate, self._after_fault = (  # samples, (n_bands, 1)
+            np.ceil(sfreq * np.minimum(memory / widths, _LONGEST_MEMORY))
+            for memory in (_GATE_MEMORY, _FAULT_MEMORY)
+        )
+        self._longest = self._after_fault.max()
         self._time_constant, self._longest_hold = smoothing * sfreq, _LONGEST_HOLD * sfreq
         self._sums, self._weights = np.zeros((2, len(edges), n_channels))
         # In samples from the start: the last ones that were gated, unusable and damaged.
@@ -166,9 +170,9 @@ class _HeldAverage:
             times = np.arange(start, self._now)
             last_gated = np.maximum.accumulate(np.where(gated, times, self._gate))
             self._gate = last_gated[-1]
-            counted = times > last_gated + self._memory  # (n_bands, n_times)
+            counted = times > last_gated + self._after_gate  # (n_bands, n_times)
             squares[~counted], counts = 0.0, counted.sum(axis=1, keepdims=True)
-        counts = counts * (start > self._damage + self._memory)  # (n_bands, n_channels)
+        counts = counts * (start > self._damage + self._after_fault)  # (n_bands, n_channels)
         share = -np.expm1(-counts / self._time_constant)
         self._sums += share * (squares.sum(axis=1) / np.maximum(counts, 1) - self._sums)
         self._weights += share * (1 - self._weights)

@@ -192,7 +192,7 @@ def plot_scores(scores: Floats, duration: float, names: list[str], failed: set[s
     for row, label in zip(rows, axes.get_yticklabels(), strict=True):
         label.set_color("#dc2626" if names[row] in failed else "black")
     axes.set_xlabel("Time (s)")
-    figure.colorbar(image, label="Score (red: check failed)", extend="max", aspect=40)
+    figure.colorbar(image, label="Score (red: failed)", extend="max", aspect=40)
     return figure
 
 

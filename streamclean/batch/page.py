@@ -21,15 +21,14 @@ table { border-collapse: collapse; width: 100%; font-size: 0.92rem }
 th, td { text-align: left; vertical-align: top; padding: 0.25rem 0.7rem 0.25rem 0;
   border-bottom: 1px solid #e5e7eb }
 td:last-child { overflow-wrap: anywhere; min-width: 4em }
-figure { margin: 1rem 0; text-align: center } figure .wide { margin: 0 }
-img { max-width: 100% } img.broad { min-width: 36rem }
+figure { margin: 1rem 0; text-align: center }
+img { max-width: 100% }
 figcaption { color: #4b5563; font-size: 0.88rem }
 .warning { border-left: 4px solid #c2410c; background: #fff7ed; padding: 0.5rem 0.8rem }
 .quote { background: #f3f4f6; padding: 0.8rem; user-select: all }
 @media (max-width: 30rem) { body { padding: 0 0.6rem 2rem } table { font-size: 0.82rem } }
-@media print { nav { display: none } img.broad { min-width: 0 } }
+@media print { nav { display: none } }
 """
-_BROAD = 8  # inches; such a figure scrolls on a narrow screen, where it could not be read whole
 
 
 def page(title: str, sections: dict[str, str]) -> str:
@@ -53,9 +52,8 @@ def image(figure: Figure, caption: str) -> str:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # labels in other scripts
         figure.savefig(content, format="png", dpi=100)
     source = f"data:image/png;base64,{base64.b64encode(content.getvalue()).decode()}"
-    style = ' class="broad"' * int(figure.get_figwidth() > _BROAD)
     return (
-        f'<figure><div class="wide"><img{style} alt="{_text(caption)}" src="{source}"></div>'
+        f'<figure><img alt="{_text(caption)}" src="{source}">'
         f"<figcaption>{_text(caption)}</figcaption></figure>"
     )
 

@@ -68,19 +68,26 @@ def _summary(
     cleaner, events, n_times = cleaning.cleaner, cleaning.events, cleaning.n_samples
     counts, sfreq = Counter(event.kind for event in events), cleaner.info["sfreq"]
     tense = sum(stop - e.sample for e, stop in spans(events, n_times) if e.kind == "muscle_start")
+    ran = {stage.name for stage in cleaner.stages if stage.active}
     roles = Counter(cleaner.roles.values())
     ranks = [f"{rank} from {role}" for role, rank in cleaner.status().ranks.items() if roles[role]]
     warned = [f"{e.channel} ({e.reason})" for e in events if e.kind == "electrode_warning"]
+    muscle = f"{counts['muscle_start']}, {tense / sfreq:.1f} s in all"
     gate = f"{percent(timecourses.gated.sum() / n_times)} of the time"
-    if cleaner.settings.projector != "gated":
+    if "projector" not in ran:
+        gate = "no gate: the projector is off"
+    elif cleaner.settings.projector != "gated":
         gate = "no gate: the projector is always on"
     facts = [
         ("Recording", f"{n_times / sfreq:.1f} s at {sfreq:g} Hz"),
         ("Channels", ", ".join(f"{count} {role}" for role, count in roles.items())),
         ("Usable", f"{percent(timecourses.reasons[0].sum() / n_times)} of the time"),
         ("Eye gate open", gate),
-        *((f"{kind.title()}s", counts[kind]) for kind in _WINDOWS),
-        ("Muscle spans", f"{counts['muscle_start']}, {tense / sfreq:.1f} s in all"),
+        *(
+            (f"{kind.title()}s", counts[kind] if f"{kind}s" in ran else "not sought")
+            for kind in _WINDOWS
+        ),
+        ("Muscle spans", muscle if "muscle" in ran else "not sought"),
         ("Dropouts", counts["dropout_start"]),
         ("Bad channels", _some(bads, 4 * _MOST_NAMES)),
         ("Electrode warnings", _some(list(dict.fromkeys(warned)), _MOST_NAMES)),

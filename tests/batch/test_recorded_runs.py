@@ -11,7 +11,7 @@ from click.testing import CliRunner
 
 from streamclean import Cleaner, Player, Settings, clean_files, clean_raw, simulate
 from streamclean.channels.header import Channel, make_header
-from streamclean.channels.layout import Overrides, interpret
+from streamclean.channels.layout import Layout, Overrides, interpret
 from streamclean.cli.main import main
 from streamclean.online.handover import shifted
 from streamclean.recording import session_log
@@ -222,3 +222,18 @@ def test_a_real_run_is_cleaned_again_to_the_same_bits(raw, profile, stream_name,
     again = mne.io.read_raw(result.output).get_data().T.astype(np.float32)
     np.testing.assert_array_equal(again, np.vstack(received))
     assert (result.counts["command"], result.bads) == (3, ["C3"])
+
+
+def test_the_log_keeps_an_arrays_geometry_exactly():
+    info = simulate("meg", 1).info
+    layout = Layout(info, np.ones(info["nchan"]), (), ())
+    with Cleaner(mne.create_info(1, 250.0)) as cleaner:
+        entries = [
+            session_log.source_entry(2, Overrides()),
+            session_log.cleaner_entry(cleaner, layout, None, 0, 0, []),
+        ]
+    (part,) = session_log.read_log([(0.0, json.dumps(entry)) for entry in entries], "a.xdf")
+    again = part.legs[0].info
+    np.testing.assert_array_equal(*([ch["loc"] for ch in i["chs"]] for i in (info, again)))
+    np.testing.assert_array_equal(again["dev_head_t"]["trans"], info["dev_head_t"]["trans"])
+    assert (again["dig"], again.get_channel_types()) == (info["dig"], info.get_channel_types())

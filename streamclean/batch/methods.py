@@ -9,7 +9,7 @@ from streamclean.batch.timecourses import Timecourses
 from streamclean.online.settings import Settings
 
 _KINDS = ("blink", "saccade", "heartbeat")
-_PATTERNS = {"EOG": "eye", "ECG": "heartbeat"}  # by the start of a projector's description
+_PATTERNS = {"EOG": "blink", "ECG": "heartbeat"}  # by the start of a projector's description
 _SENSORS = {"eeg": "EEG channel", "mag": "magnetometer", "grad": "gradiometer"}
 _ALWAYS_ON = {"weighted": "a covariance-weighted spatial filter", "ssp": "signal-space projection"}
 

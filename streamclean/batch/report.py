@@ -16,9 +16,10 @@ from streamclean.batch.timeline_figure import plot_timeline
 from streamclean.online.cleaner import Cleaner
 from streamclean.online.results import ADVICE, UNUSABLE_REASONS
 from streamclean.online.settings import Settings
+from streamclean.wording import WARNING_ADVICE, a_few, signal_loss_warning
 
 _WINDOWS = {"blink": (-0.5, 0.5), "saccade": (-0.3, 0.3), "heartbeat": (-0.3, 0.5)}  # s
-_MOST_ROWS, _MOST_TIMES, _MOST_NAMES = 60, 8, 8
+_MOST_ROWS, _MOST_TIMES, _MOST_NAMES = 60, 8, 24
 _OFF_BY_DEFAULT = ("highpass", "lowpass", "notch", "calibration", "cross_talk", "montage")
 
 
@@ -89,23 +90,16 @@ def _summary(
         ),
         ("Muscle spans", muscle if "muscle" in ran else "not sought"),
         ("Dropouts", counts["dropout_start"]),
-        ("Bad channels", _some(bads, 4 * _MOST_NAMES)),
-        ("Electrode warnings", _some(list(dict.fromkeys(warned)), _MOST_NAMES)),
+        ("Bad channels", a_few(bads, _MOST_NAMES) or "none"),
+        ("Electrode warnings", a_few(list(dict.fromkeys(warned)), _MOST_NAMES) or "none"),
         ("Patterns at the end", ", ".join(ranks) or "none"),
         ("Made", history(cleaning)),
     ]
-    return _signal_loss(timecourses) + table((), facts) + "".join(map(paragraph, notes))
-
-
-def _signal_loss(timecourses: Timecourses) -> str:
-    if not (losses := sorted(timecourses.signal_loss.items(), key=lambda pair: -pair[1])):
-        return ""
-    named = _some([f"{name} ({100 * share:.0f} %)" for name, share in losses], _MOST_NAMES)
-    return paragraph(
-        f"A projector that is always on took much of the calm signal's power from {named}. "
-        "With --projector gated, the eyes' patterns are subtracted only while the eyes move.",
-        "warning",
-    )
+    content = table((), facts) + "".join(map(paragraph, notes))
+    if not timecourses.signal_loss:
+        return content
+    warning = signal_loss_warning(timecourses.signal_loss, cleaner.settings.projector)
+    return paragraph(warning, "warning") + content
 
 
 def _over_time(cleaning: Cleaning, timecourses: Timecourses) -> str:
@@ -130,7 +124,7 @@ def _over_time(cleaning: Cleaning, timecourses: Timecourses) -> str:
         for event in cleaning.commands
     ]
     marked = [
-        (text, len(times), _some([f"{time:.2f}" for time in times], _MOST_TIMES))
+        (text, len(times), a_few([f"{time:.2f}" for time in times], _MOST_TIMES))
         for text, times in markers.items()
     ]
     return (
@@ -165,7 +159,10 @@ def _faults(cleaning: Cleaning) -> str:
         for e, stop in sorted(spans(cleaning.events, cleaning.n_samples), key=lambda s: s[0].sample)
         if e.kind in states
     ]
-    return _long_table(("Channel", "State", "Reason", "From (s)", "To (s)"), rows)
+    met = {e.reason for e in cleaning.events if e.kind == "electrode_warning"}
+    advice = [(reason, text) for reason, text in WARNING_ADVICE.items() if reason in met]
+    faults = _long_table(("Channel", "State", "Reason", "From (s)", "To (s)"), rows)
+    return faults + table(("Warning", "What to do"), advice)
 
 
 def _settings(cleaner: Cleaner) -> str:
@@ -188,11 +185,6 @@ def _shown(name: str, value: object) -> str:
     if value is None:
         return "none" if name in _OFF_BY_DEFAULT else "automatic"
     return str(value)
-
-
-def _some(items: list[str], most: int) -> str:
-    rest = f" and {len(items) - most} more" if len(items) > most else ""
-    return ", ".join(items[:most]) + rest or "none"
 
 
 def _long_table(columns: tuple[str, ...], rows: list) -> str:

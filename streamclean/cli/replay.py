@@ -32,6 +32,8 @@ def command(file: Path, no_wait: bool, local: bool, **choices: Any) -> None:
                 f"Stream {player.name!r}: {player.n_channels} channels at {player.sfreq:g} Hz, "
                 f"{length:.1f} s."
             )
+            if player.n_markers:
+                terminal.say(f"Markers: {player.n_markers}, in {player.name}-markers.")
             while not (terminal.interrupted or player.wait(REFRESH_SECONDS)):
                 if player.n_sent:
                     terminal.show(

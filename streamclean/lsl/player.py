@@ -75,6 +75,7 @@ class Player(Background):
         annotations = self._raw.annotations
         onsets = np.clip((annotations.onset - self._raw.first_time) * self.sfreq, 0, self.n_times)
         self._markers = sorted(zip(onsets.tolist(), map(str, annotations.description), strict=True))
+        self.n_markers = len(self._markers)
         self._outlets = self._open_outlets()
 
     def _open_outlets(self) -> list[Outlet]:

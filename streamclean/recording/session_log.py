@@ -119,7 +119,7 @@ def read_log(texts: Iterable[tuple[float, str]], path: Path) -> list[Part]:
         raise InputError(f"{path}: {error}") from error
     except (AssertionError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise InputError(
-            f"{path}: the record of its run is damaged; give --fresh to clean it without."
+            f"{path}: the record of its run is damaged; `clean` it with --fresh."
         ) from error
     return [part for part in log.parts if part.legs]
 
@@ -131,7 +131,7 @@ def _take(log: _Log, entry: Entry, stamp: float) -> None:
             if entry["format"] > _FORMAT:
                 raise InputError(
                     f"its run is recorded in format {entry['format']}, and this release reads up "
-                    f"to {_FORMAT}. Upgrade streamclean, or give --fresh."
+                    f"to {_FORMAT}. Upgrade streamclean, or `clean` it with --fresh."
                 )
         case "source":
             overrides = Overrides(*(entry[key] for key in ("labels", "unit", "sfreq", "info")))
@@ -153,7 +153,7 @@ def _leg(entry: Entry) -> Leg:
     if unknown := entry["settings"].keys() - {setting.name for setting in fields(Settings)}:
         raise InputError(
             f"it was recorded with the setting {min(unknown)!r}, which this release does not "
-            "have. Upgrade streamclean, or give --fresh."
+            "have. Upgrade streamclean, or `clean` it with --fresh."
         )
     info, profile = mne.Info.from_json_dict(entry["info"]), entry["profile"]
     return Leg(

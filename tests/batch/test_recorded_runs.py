@@ -165,7 +165,7 @@ def test_a_later_format_is_refused_with_a_way_out(raw, tmp_path, clean, monkeypa
     run.start()
     run.feed(500)
     run.close()
-    assert "Upgrade streamclean, or give --fresh" in clean(tmp_path / "a.xdf")[1]
+    assert "Upgrade streamclean, or `clean` it with --fresh" in clean(tmp_path / "a.xdf")[1]
     assert clean(tmp_path / "a.xdf", "--fresh")[0].n_times == 500
 
 

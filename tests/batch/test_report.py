@@ -56,7 +56,7 @@ def test_an_always_on_projector_is_named_and_its_loss_is_warned_of(raw, tmp_path
     settings = Settings(projector="ssp", highpass=1)
     (result,) = clean_files(source, tmp_path / "out.fif", settings, report=True, two_pass=True)
     page = result.report.read_text(encoding="utf-8")
-    assert "took much of the calm signal" in page
+    assert "takes much of the power" in page
     for words in ("continuously by signal-space projection", "first pass", "high-passed at 1 Hz"):
         assert words in page
 

@@ -19,7 +19,7 @@ class Column:
     def electrode(self, unit: str = "microvolts") -> "Column":
         return replace(self, type="eeg", unit=self.unit or unit)
 
-    def marker(self, name: str = "Marker") -> "Column":
+    def marker(self, name: str = "") -> "Column":
         return replace(self, type="stim", name=self.name or name)
 
     def other(self, name: str = "") -> "Column":

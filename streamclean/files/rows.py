@@ -12,13 +12,19 @@ def find_delimiter(lines: list[str]) -> str:
     for delimiter in "\t;|":
         if 2 * sum(delimiter in line.rstrip("\t") for line in lines) > len(lines):
             return delimiter
-    if 2 * sum(bool(re.search(r"\d,\d+, -?\d+,\d", line)) for line in lines) > len(lines):
+    if 2 * sum(map(_has_commas_between_commas, lines)) > len(lines):
         return ", "  # the old OpenBCI GUI, where the comma is the decimal mark
     if 2 * sum(bool(re.search(r"\d +[-+]?\d+,\d+$", line)) for line in lines) > len(lines):
         return " "
     if 2 * sum("," in line for line in lines) > len(lines):
         return ","
     return " " if 2 * sum(" " in line for line in lines) > len(lines) else ";"
+
+
+def _has_commas_between_commas(line: str) -> bool:
+    cells = line.split(", ")
+    fractions = [re.fullmatch(r"-?\d+,\d+", cell) for cell in cells if "," in cell]
+    return all(fractions) and 2 * len(fractions) > len(cells) > 1
 
 
 def split_row(line: str, delimiter: str) -> list[str]:

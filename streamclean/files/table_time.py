@@ -30,6 +30,7 @@ _USUAL_RATES = (
     *(base * 2**power for base in (125, 128) for power in range(8)),
 )
 _USUAL_TOLERANCE = 0.005
+_MOST_DOUBT = 0.2
 _DEVICE_TOLERANCE = 0.05  # wider, because a device has few rates, and wireless stamps are poor
 
 
@@ -132,7 +133,10 @@ def nominal_rate(stamps: NDArray[np.float64], device_rates: tuple[float, ...]) -
         if exact.is_integer() or not device_rates:
             return exact
     rate = measured_rate(stamps)
-    for rates, tolerance in ((device_rates, _DEVICE_TOLERANCE), (_USUAL_RATES, _USUAL_TOLERANCE)):
+    # In a short file, one late burst moves the rate.
+    doubt = min(np.percentile(steps, 99.5) * rate / len(stamps), _MOST_DOUBT)
+    tolerances = {device_rates: _DEVICE_TOLERANCE + doubt, _USUAL_RATES: _USUAL_TOLERANCE}
+    for rates, tolerance in tolerances.items():
         nearest = min(rates, key=lambda nominal: abs(nominal - rate), default=0)
         if abs(nearest / rate - 1) < tolerance:
             return float(nearest)

@@ -127,7 +127,9 @@ def find_gaps(stamps: NDArray[np.float64], sfreq: float) -> NDArray[np.intp]:
     lowest = minimum_filter1d(delays, width, mode="nearest", origin=-(width // 2))  # from here on
     highest = maximum_filter1d(delays, width, mode="nearest", origin=(width - 1) // 2)  # up to here
     jitter = _jitter(delays, width)
-    is_gap = lowest[1:] - highest[:-1] > max(period / 2, jitter)
+    # At 1 kHz, a slow clock that is rounded to milliseconds skips one now and then.
+    least = 1.5 * period if abs(period / 1e-3 - 1) < 0.01 else period / 2
+    is_gap = lowest[1:] - highest[:-1] > max(least, jitter)
     if jitter > period / 2:  # near the ends, late samples have no time to catch up
         is_gap[: width // 4] = is_gap[-(width // 4 + 1) :] = False
     is_gap |= steps < -longest  # the clock was set back, or files were joined

@@ -31,6 +31,7 @@ BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 TYPES = {"float32": "<f4", "double64": "<f8", "int8": "<i1", "int16": "<i2", "int32": "<i4"}
 TYPES |= {"int64": "<i8", "string": "O"}
 STAMP = 8  # bytes; also the byte that says that one follows
+_UNWRITTEN = 1024  # bytes of zeros in a row; more than a sample with idle channels has
 _BLOCK = 1 << 20  # bytes decoded at a time
 
 
@@ -58,6 +59,7 @@ class XdfFile:
         self._file = _opened(path)
         try:
             self._size = self._file.seek(0, os.SEEK_END)
+            self._written = self._before_zeros()
             self._survey()
         except BaseException:
             self._file.close()
@@ -83,6 +85,16 @@ class XdfFile:
         offsets = np.array(self._offsets[number]).reshape(-1, 2)
         return Stream(header, samples[:filled], _deduced(stamps[:filled], header.sfreq), offsets)
 
+    def _before_zeros(self) -> int:
+        """After a power cut, a file may end in zeros that would pass for samples."""
+        end = self._size
+        while end:
+            start = self._file.seek(max(0, end - _BLOCK))
+            end = start + len(self._file.read(end - start).rstrip(b"\0"))
+            if end > start:
+                break
+        return end if self._size - end >= _UNWRITTEN else self._size
+
     def _survey(self) -> None:
         self._file.seek(0)
         if self._file.read(4) != b"XDF:":
@@ -95,7 +107,7 @@ class XdfFile:
                 if isinstance(error, InputError):
                     raise
                 end = self._size + 1
-            if end > self._size:
+            if end > self._written:
                 end = self._after_damage(start)
             start = end
 
@@ -114,7 +126,7 @@ class XdfFile:
         content += 6
         if tag == SAMPLES and number in self.headers:
             count, content = _counted(head, content)
-            stop = end if end <= self._size else self._next_boundary(start)
+            stop = min(end if end <= self._size else self._next_boundary(start), self._written)
             header = self.headers[number]
             width = 2 if header.format == "string" else np.dtype(TYPES[header.format]).itemsize
             count = min(count, max(0, stop - start - content) // (1 + width * len(header.channels)))

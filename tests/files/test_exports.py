@@ -37,6 +37,7 @@ SAVED = {
         '"' + line.strip().replace(",", '","').replace(".", ",") + '"\n' for line in LINES
     ),
     "decimal commas between commas": TEXT.replace(",", ", ").replace(".", ","),
+    "spaces after some commas": "".join(line.replace(",", ", ", 1) for line in LINES),
     "spaces": TEXT.replace(",", "  "),
     "capitals": TEXT.upper(),
     "blank rows": TEXT.replace("\n", "\n\n,,,\n"),

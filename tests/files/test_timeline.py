@@ -33,6 +33,10 @@ def test_frequent_losses_do_not_change_the_rate():
     assert measured_rate(stamps) == pytest.approx(256, rel=1e-3)
 
 
+def test_rounding_at_a_kilohertz_is_no_loss():
+    assert list(find_gaps(((K + 2 * (K >= 999)) / 998).round(3), 1000)) == [999]
+
+
 def test_samples_that_come_late_and_catch_up_are_no_gap():
     stamps = K / 256
     stamps[1000:1256] = stamps[1256]

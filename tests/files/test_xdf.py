@@ -177,9 +177,10 @@ def test_our_events_are_left_out_only_beside_a_session(xdf):
         (WHOLE[: -17 * 400], 600),
         (WHOLE + b"\x04\x01", 1000),
         (WHOLE + bytes(4096), 1000),
+        (WHOLE[: -17 * 400] + bytes(17 * 400), 600),
         (WHOLE + chunk(6, b"\1\0\0\0<info><sample_count>1000</sample_count></info>")[:-9], 1000),
     ],
-    ids=["in a sample", "in a chunk", "in a length", "zeros", "in a footer"],
+    ids=["in a sample", "in a chunk", "in a length", "zeros", "unwritten", "in a footer"],
 )
 def test_a_file_that_was_cut_off_gives_all_that_is_whole(xdf, content, n_whole):
     recording = open_recording(xdf(content))

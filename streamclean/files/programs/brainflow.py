@@ -56,12 +56,9 @@ def recognise(table: Table) -> Table | None:
     def typed(index: int, column: Column) -> Column:
         if index in board.electrodes or (index in board.perhaps and column.change_share() > 0.5):
             return column.electrode()
-        if index > clock:
-            return column.marker()
-        return column.other("Timestamp" if index == clock else f"Aux {index + 1}")
+        return column.marker() if index > clock else column.other()
 
-    columns = [replace(column, name="Counter" * (column is counter)) for column in columns]
-    columns = [typed(index, column) for index, column in enumerate(columns)]
+    columns = [typed(index, replace(column, name="")) for index, column in enumerate(columns)]
     return replace(
         table, program="BrainFlow", columns=columns, rates=board.rates, markers=restarts(columns)
     )

@@ -28,7 +28,7 @@ def recognise(table: Table) -> Table | None:
     labels = _labels(table, n_values)
     electrodes = [_electrode(c, label) for c, label in zip(columns, labels, strict=False)]
     others = [c.other(f"Aux {i + 1}") for i, c in enumerate(columns[len(labels) : -2])]
-    columns = [*electrodes, *others, columns[-2].marker(), columns[-1].other("Timestamp")]
+    columns = [*electrodes, *others, columns[-2].marker("Marker"), columns[-1].other("Timestamp")]
     return replace(table, program="Neuroelectrics' NIC", columns=columns, rates=(500,))
 
 

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from dataclasses import asdict
 
 import mne
+import numpy as np
 
 from streamclean.batch import figures
 from streamclean.batch.annotations import is_marker, spans
@@ -18,7 +19,7 @@ from streamclean.online.results import ADVICE, UNUSABLE_REASONS
 from streamclean.online.settings import Settings
 from streamclean.wording import WARNING_ADVICE, a_few, signal_loss_warning
 
-_WINDOWS = {"blink": (-0.5, 0.5), "saccade": (-0.3, 0.3), "heartbeat": (-0.3, 0.5)}  # s
+_WINDOWS = {"blink": (-0.5, 0.5), "saccade": (-0.15, 0.15), "heartbeat": (-0.3, 0.5)}  # s
 _MOST_ROWS, _MOST_TIMES, _MOST_NAMES = 60, 8, 24
 _OFF_BY_DEFAULT = ("highpass", "lowpass", "notch", "calibration", "cross_talk", "montage")
 
@@ -42,7 +43,10 @@ def make_report(
     }
     for kind, window in _WINDOWS.items():
         samples = [event.sample for event in events if event.kind == kind]
-        averages = figures.average(raws, samples, window, picks if kind == "saccade" else None)
+        if kind == "saccade":
+            averages = figures.average(raws, _clear_of_blinks(samples, cleaning), window, picks)
+        else:
+            averages = figures.average(raws, samples, window)
         content = _artifact(averages, len(samples), picks, cleaner)
         sections[f"{kind.title()}s"] = content if samples else off.get(f"{kind}s", content)
     if picks and raw.n_times >= 8:
@@ -52,7 +56,7 @@ def make_report(
         figures.plot_muscle(timecourses.muscle, duration, cleaner.settings.muscle_threshold),
         f"Spans above the threshold are BAD_muscle; they are {fate}.",
     )
-    failed = {event.channel or "" for event in events if event.kind == "bad_channel"}
+    failed = {event.channel or "" for event in events if event.kind == "bad_channel"} | {*bads}
     scores = off.get("bad_channels") or image(
         figures.plot_scores(timecourses.scores, duration, cleaner.sensors, failed),
         "Channels named in red were bad for some time.",
@@ -133,6 +137,13 @@ def _over_time(cleaning: Cleaning, timecourses: Timecourses) -> str:
         + _long_table(("Command", "Channel", "In effect from (s)"), commands)
         + _long_table(("Marker", "Count", "At (s)"), marked)
     )
+
+
+def _clear_of_blinks(samples: list[int], cleaning: Cleaning) -> list[int]:
+    """A blink nearby is several times a saccade's size, and would be all that the average shows."""
+    blinks = np.array([event.sample for event in cleaning.events if event.kind == "blink"])
+    reach = _WINDOWS["blink"][1] * cleaning.raw.info["sfreq"]
+    return [sample for sample in samples if not (np.abs(blinks - sample) < reach).any()]
 
 
 def _artifact(

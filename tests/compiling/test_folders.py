@@ -27,7 +27,7 @@ platformdirs.user_cache_path = lambda *_, **__: pathlib.Path("users-cache").reso
 import streamclean
 import mne, numpy as np
 from streamclean.compiling import cache
-from streamclean.kernels.subtract import dot
+from streamclean.kernels.damaged import dot
 cache.KernelCache._read = lambda self, name: None
 print(mne.transforms.quat_to_rot(np.zeros(3)).trace(), dot(np.ones(2), np.ones(2)))
 """
@@ -44,4 +44,4 @@ def test_folders_that_cannot_be_written_neither_hang_nor_stop_us(tmp_path, close
         text=True,
     )
     assert result.stdout.split() == ["3.0", "2.0"], result.stderr
-    assert len(list(tmp_path.rglob("subtract.dot-*"))) == ("users-cache" not in closed)
+    assert len(list(tmp_path.rglob("*.kernel"))) == ("users-cache" not in closed)

@@ -24,6 +24,7 @@ from streamclean.wording import signal_loss_warning
 
 _GAP_CHECK_SECONDS = 0.5
 _GAP_LOG_SECONDS = 5.0
+_LOSS_LOG_SECONDS = 60.0  # In a large array, one sensor after another passes the limit.
 _PLACING_SECONDS = 10.0  # of stamps, among which a marker or a heartbeat is placed
 
 logger = logging.getLogger("streamclean")
@@ -51,11 +52,8 @@ class Reporter:
         self.recording = "off", 0.0  # its state, and the seconds in the file
         self._history = StampHistory(pipeline.sfreq)
         self._gaps = GapWatch(self._history)
-        self._rates = [
-            RateWatch(pipeline.sfreq),
-            RateWatch(pipeline.sfreq),
-        ]  # by stamps; by arrival
-        self._arrived = self._next_gap_check = self._next_gap_log = 0.0
+        self._rates = [RateWatch(pipeline.sfreq) for _ in ("by stamps", "by arrival")]
+        self._arrived = self._next_gap_check = self._next_gap_log = self._next_loss_log = 0.0
         self._cleaner: Cleaner | None = None
         self._sensors: tuple[str, ...] = ()
         self._scales: dict[str, float] = {}
@@ -176,8 +174,10 @@ class Reporter:
 
     def _check_signal_loss(self, shares: dict[str, float], projector: str) -> None:
         """Said once for each channel, and in one line for all that are new."""
-        if not (new := {name: shares[name] for name in shares if name not in self._losing}):
+        new = {name: share for name, share in shares.items() if name not in self._losing}
+        if not new or (now := time.perf_counter()) < self._next_loss_log:
             return
+        self._next_loss_log = now + _LOSS_LOG_SECONDS
         self._losing |= new.keys()
         worst, message = max(new, key=new.__getitem__), signal_loss_warning(new, projector)
         logger.warning(printable(message))

@@ -21,15 +21,17 @@ _BURST_MEMORY = 20.0  # of bursts, not of the clock
 
 _CALM_QUANTILE = 1 / 3  # of the ticks; so what lasts for 40 s of a minute is the new calm
 _CALM, _BURST = 2.0, 4.0  # times the calm power in the muscle band
+_HUM = 4.0  # likewise; mains so strong on a quarter of the sensors would spread when smoothed
 _MOST_DAMAGED = 0.1  # share of a tick
 _NO_POWER = 1e-60  # far below any sensor's noise
 _LIMIT = 6.0  # times the calm size
 # Above the largest rhythms, which can be many times the size of the time without them.
 _LOWEST_LIMITS = {"eeg": 100e-6, "mag": 3e-12, "grad": 8e-11}
-_SHRINKAGE = 0.01  # of the calm covariance to its diagonal, with plenty of data
+_SHRINKAGE = 0.002  # of the calm covariance to its diagonal, with plenty of data
 # Muscle's power for each Hz in the beta band, over that in the muscle band: the least, and a jaw's.
 _BETA_SHARES = (0.5, 2.5)
 _SPIKINESS = 3.0  # Muscle's spikes are under way before their power shows, so more is expected.
+_CROWD = 0.25
 _RHYTHMS_FROM = 8.0  # Hz; smoothing hardly touches what is slower
 
 
@@ -49,11 +51,12 @@ class _Frames(NamedTuple):
     powers: Floats  # (n_sensors,) in the muscle band; NaN for a sensor with damage
 
 
-def idle_model(role: str, n_sensors: int) -> BurstModel:
+def idle_model(sfreq: float, role: str, n_sensors: int) -> BurstModel:
     """The model that changes nothing."""
     square, zeros = np.zeros((n_sensors, n_sensors)), np.zeros(n_sensors)
     limits = np.full(n_sensors, _LOWEST_LIMITS[role])
-    return BurstModel(square, square, zeros, zeros, limits, np.zeros(n_sensors, bool))
+    hum = bands.hum_filter(sfreq, [False, False])
+    return BurstModel(square, square, zeros, zeros, limits, np.zeros(n_sensors, bool), hum)
 
 
 class CalmWatch:
@@ -84,11 +87,14 @@ class _Group:
         self._pace, self._role, self._n = pace, role, span.stop - span.start
         designs = [bands.muscle_filter(pace.sfreq)] * 3
         if pace.sfreq >= bands.LOWEST_SFREQ:
-            beta = butterworth(4, pace.sfreq, *bands.BETA)
+            beta = bands.beta_filter(pace.sfreq)
             designs[1:] = beta, butterworth(2, pace.sfreq, _RHYTHMS_FROM, None)
+        designs.append(bands.size_filter(pace.sfreq))
         self._filters = [make_filter(self._n, design) for design in designs]
-        self._model = idle_model(role, self._n)
+        self._model = idle_model(pace.sfreq, role, self._n)
         self._n_ticks = 0
+        phases = 2j * np.pi * np.outer(bands.MAINS, np.arange(pace.tick)) / pace.sfreq
+        self._to_mains = np.exp(phases) * np.sqrt(2) / pace.tick
         self.forget()
 
     def forget(self) -> None:
@@ -97,16 +103,17 @@ class _Group:
         self._bursts = np.zeros((self._n, self._n))  # their covariance in the muscle band
         self._calm: list[Floats] = []  # covariances of the sensors `_used`, as in `_Frames`
         self._used = np.zeros(self._n, bool)
-        self._levels = np.full((3, self._n), np.nan)  # calm powers: muscle band, beta band, all
+        self._levels = np.full((5, self._n), np.nan)  # calm powers: muscle, beta, size, 2 mains
         self._excess = np.zeros(2)  # of the bursts over the first two
         self._due, self._has_news = 0, True
 
     def learn(self, levels: Floats, teaches: Bools) -> None:
         self._n_ticks += 1
-        filtered = [filter_frames(state, levels, 1) for state in self._filters]
+        *filtered, sized = [filter_frames(state, levels, 1) for state in self._filters]
         if self._n_ticks <= self._pace.ticks(_SETTLING) or not teaches.any():
             return
-        powers = np.array([np.mean(frames**2, axis=0) for frames in (*filtered[:2], levels)])
+        powers = np.array([np.mean(frames**2, axis=0) for frames in (*filtered[:2], sized)])
+        powers = np.vstack([powers, np.abs(self._to_mains @ filtered[2]) ** 2])
         powers[:, ~teaches] = np.nan
         muscle, beta, wide = (frames[:: self._pace.step].copy() for frames in filtered)
         self._sizes.append(powers)
@@ -133,7 +140,9 @@ class _Group:
         self._has_news = False
         limits = np.fmax(_LIMIT * np.sqrt(self._levels[2]), _LOWEST_LIMITS[self._role])
         gains = np.divide(1, self._levels[0], np.zeros(self._n), where=used)
-        self._model = model = BurstModel(*directions, gains, limits, known)
+        hums = np.sum(self._levels[3:] * gains > _HUM, axis=1) > used.sum() / 4
+        hum = bands.hum_filter(self._pace.sfreq, hums)
+        self._model = model = BurstModel(*directions, gains, limits, known, hum)
         is_turned = model.weights is not old.weights
         return BurstUpdate(model, model.weights @ old.patterns.T if is_turned else None)
 
@@ -170,7 +179,10 @@ class _Group:
         # Chosen so that smoothing brings the middle of the beta band back to its calm power.
         widths = np.ptp(bands.BETA) / np.ptp(bands.muscle_band(sfreq))
         share = self._excess[1] / self._excess[0] if self._excess[0] else np.inf
-        share = _SPIKINESS * np.clip(share, *np.multiply(widths, _BETA_SHARES))
+        # The more directions there are to keep the rhythms, the harder a few can be smoothed.
+        share = (
+            _SPIKINESS * used.sum() ** _CROWD * np.clip(share, *np.multiply(widths, _BETA_SHARES))
+        )
         step_gain = (2 * np.sin(np.pi * np.mean(bands.BETA) / sfreq)) ** 2
         stiffness[: used.sum()] = share * in_muscle / in_beta / step_gain
         return weights, patterns, stiffness

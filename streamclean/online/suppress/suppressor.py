@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamclean.kernels import bursts
-from streamclean.kernels.filters import alpha_dip, butterworth, make_filter
+from streamclean.kernels.filters import butterworth, make_filter
 from streamclean.kernels.guard import Damage
 from streamclean.kernels.jit import Bools, Floats
 from streamclean.online.pace import Pace
@@ -17,7 +17,7 @@ _POWER_SPAN = 0.06  # Shorter is quicker at an onset, and rougher in calm time.
 _RELEASE = 0.5  # bridges the zero crossings of a sway, and outlasts a pop's decay
 _FAST_RELEASE = 0.12  # bridges those of a rhythm
 _BASELINE = 0.5  # a high-pass at 0.3 Hz
-_SPIKE, _LASTING = 0.008, 1.0
+_SPIKE = 0.008  # A longer run of wild samples is a pop.
 _FASTER_THAN_MOVEMENT = 6.0  # Hz
 
 
@@ -30,19 +30,21 @@ class Suppressor:
         rates = bursts.BurstRates(
             *(float(-np.expm1(-1 / (span * sfreq))) for span in spans),
             spike=max(1, round(_SPIKE * sfreq)),
-            lasting=round(_LASTING * sfreq),
         )
         fast = butterworth(2, sfreq, _FASTER_THAN_MOVEMENT, None)
-        designs = bands.muscle_filter(sfreq), fast, alpha_dip(sfreq)
+        designs = bands.muscle_filter(sfreq), fast, bands.size_filter(sfreq)
         self._states, self._models = [], []
         for role, span in bands.groups(columns):
             n = span.stop - span.start
-            to_muscle, to_fast, to_dipped = (make_filter(n, design) for design in designs)
+            to_muscle, to_fast, to_sized = (make_filter(n, design) for design in designs)
             picks, track = columns.picks[span], bursts.make_track(n)
+            hum = make_filter(n, bands.hum_filter(sfreq, [False, False])).memory
             self._states.append(
-                bursts.BurstState(picks, span.start, track, to_muscle, to_fast, to_dipped, rates)
+                bursts.BurstState(
+                    picks, span.start, track, to_muscle, to_fast, to_sized, hum, rates
+                )
             )
-            self._models.append(idle_model(role, n))
+            self._models.append(idle_model(sfreq, role, n))
         shape = (pace.tick, columns.n_sensors)
         self._log = bursts.BurstLog(np.zeros(shape), np.zeros(shape), np.zeros(pace.tick, bool))
         self._latest = slice(0)

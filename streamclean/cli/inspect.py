@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from streamclean.cli.grouped import Grouped
 from streamclean.cli.options import (
     override_options,
     profile_option,
@@ -25,7 +26,9 @@ if TYPE_CHECKING:
     from streamclean.lsl.discovery import Wanted
     from streamclean.online.cleaner import Cleaner
 
-_FILE_NAME = re.compile(r"(?i)\.(fif|gz|edf|bdf|gdf|vhdr|set|xdfz?|csv|tsv|txt|sqd|con|cnt|ds)$")
+_FILE_NAME = re.compile(
+    r"(?i)\.(fif|gz|edf|bdf|gdf|vhdr|set|xdfz?|csv|tsv|txt|sqd|con|cnt|ds|easy)$"
+)
 _ROLES = {
     "eeg": "EEG, cleaned",
     "mag": "magnetometer, cleaned",
@@ -35,7 +38,14 @@ _ROLES = {
 }
 
 
-@click.command("inspect", short_help="Show how a stream or file is understood.")
+@click.command(
+    "inspect",
+    cls=Grouped,
+    groups={
+        "Choosing the source": ["--type", "--source-id", "--source-host", "--local", "--stream"]
+    },
+    short_help="Show how a stream or file is understood.",
+)
 @click.argument("source", required=False, metavar="[NAME_OR_FILE]")
 @click.option("--type", "stream_type", help="Among streams of one name, the one of this type.")
 @click.option("--source-id", help="Among streams of one name, the one with this source id.")

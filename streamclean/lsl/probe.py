@@ -1,4 +1,4 @@
-"""A first look at a stream: its header, within limits, and its first second."""
+"""A first look at a stream: its header, within limits, and its first seconds."""
 
 import time
 
@@ -11,6 +11,7 @@ from streamclean.errors import InputError
 from streamclean.lsl.discovery import Stream
 from streamclean.lsl.inlet import Inlet, SourceLost
 
+FIRST_SECONDS = 3  # Most bad starts are over by then.
 MAX_VALUES_PER_SECOND = 10_000_000  # 256 channels at 16 kHz are 4.2 million
 
 
@@ -32,18 +33,19 @@ def connect(stream: Stream) -> tuple[Inlet, Header]:
 
 
 def read_header_and_probe(
-    stream: Stream, overrides: Overrides | None = None, patience: float = 3.0
+    stream: Stream, overrides: Overrides | None = None, patience: float = 5.0
 ) -> tuple[Header, NDArray[np.float64]]:
-    """The header, and as much of the first second as arrives within `patience` seconds."""
+    """The header, and as much of the first seconds as arrives within `patience` seconds."""
     try:
         inlet, header = connect(stream)
         with inlet:
             sfreq = signal_rate(header, overrides)
             inlet.open(sfreq)
+            n_times = FIRST_SECONDS * probe_length(sfreq)
             pieces = [np.empty((0, stream.n_channels))]
             deadline = time.monotonic() + patience
-            while sum(map(len, pieces)) < probe_length(sfreq) and time.monotonic() < deadline:
+            while sum(map(len, pieces)) < n_times and time.monotonic() < deadline:
                 pieces.append(inlet.pull(0.1)[0].copy())
     except SourceLost:
         raise InputError(f"{stream} closed or does not answer; check its app.") from None
-    return header, np.concatenate(pieces)[: probe_length(sfreq)]
+    return header, np.concatenate(pieces)[:n_times]

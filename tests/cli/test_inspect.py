@@ -29,13 +29,15 @@ def test_roles_units_stages_and_assumptions_of_a_file(table):
     assert "6 channels at 250 Hz, 2.0 s" in text
     assert "EEG, cleaned µV Fp1, Cz, [red]x, Pz EOG lead, passed through µV VEOG" in text
     assert re.search("heartbeats off .*--ecg blinks on", text)
+    assert re.search(r"saccades off \w", text)
     assert "no unit; assumed µV" in text
 
 
 def test_flags_change_the_answer(table):
-    _, text = inspect(table, "--ecg", "Pz", "--exclude", "Cz", "--unit", "mV")
+    _, text = inspect(table, "--ecg", "Pz", "--exclude", "Cz", "--unit", "mV", "--suppress")
     assert "excluded, passed through mV Cz ECG lead, passed through mV Pz" in text
     assert "heartbeats on" in text
+    assert "suppress on muscle, pops and movement" in text
     assert "assumed" not in text
 
 
@@ -45,7 +47,7 @@ def test_a_missing_file_is_not_looked_for_on_the_network(tmp_path):
 
 def test_a_live_stream_without_a_description(stream_name):
     outlet = pylsl.StreamOutlet(pylsl.StreamInfo(stream_name, "EEG", 5, 250, "float32", "id"))
-    samples = np.column_stack([microvolts(4), np.arange(250)]).astype(np.float32)
+    samples = np.column_stack([microvolts(4, 750), np.arange(750)]).astype(np.float32)
 
     def send():
         if outlet.wait_for_consumers(60):

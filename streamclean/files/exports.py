@@ -79,7 +79,7 @@ def _markers(table: Table, is_sample: NDArray[np.bool_], notes: list[str]) -> It
             is_zero = column.values == 0
             is_sparse = filled.mean() < 0.1
             for row in np.flatnonzero(filled & np.where(is_zero, is_sparse, ~is_sample)):
-                yield Marker(row, 0, f"{column.values[row]:.15g}")
+                yield Marker(int(row), 0, f"{column.values[row]:.15g}")
 
 
 def _runs(texts: list[str]) -> Iterator[Marker]:
@@ -88,7 +88,7 @@ def _runs(texts: list[str]) -> Iterator[Marker]:
     starts = np.flatnonzero(np.append(True, cells[1:] != cells[:-1]))
     for start, length in zip(starts, np.diff(starts, append=len(cells)), strict=True):
         if not is_missing(texts[start]) and not re.fullmatch(r"0([.,]0*)?", texts[start]):
-            yield Marker(start, length if length > 1 else 0, texts[start])
+            yield Marker(int(start), length if length > 1 else 0, texts[start])
 
 
 def _annotations(

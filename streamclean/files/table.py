@@ -62,6 +62,8 @@ class _Reader:
         if not rows:
             raise InputError(f"{path} has no rows of numbers; expected one for each sample.")
         check_size(str(path), max(len(row.cells) for row in rows), 0)
+        self._width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+        self._needed = 1  # cells that every row must have
         self._survey(rows)
         last = [self._row(index).cells for index in self._body[-_SURVEYED_ROWS:]]
         is_ended = self._body[-1] + 1 < len(lines)
@@ -70,9 +72,8 @@ class _Reader:
         self._width = max(self._width, min(map(len, last[-4:-1]), default=0))  # late columns
 
     def _survey(self, rows: list[_Row]) -> None:
-        self._width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
         rows = [row for row in rows if len(row.cells) == self._width]
-        self._numeric, self._dense, self._needed = [], set(), 1
+        self._numeric, self._dense = [], set()
         for index, cells in enumerate(zip(*(row.cells for row in rows), strict=True)):
             present = [cell for cell in cells if not is_missing(cell)]
             if 2 * sum(map(is_numeric, present)) > len(present):

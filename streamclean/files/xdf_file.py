@@ -1,6 +1,6 @@
 """The chunks of an XDF file, and the streams in them.
 
-Not through pyxdf, which needs several times the samples' memory, loses the chunk in which a file
+Not through pyxdf, which holds the samples twice while it reads, loses the chunk in which a file
 was cut off, keeps no header as it was written, and expands entities.
 """
 

@@ -9,7 +9,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from streamclean import InputError, read_recording
+from streamclean.channels.layout import Overrides
 from streamclean.files.reading import open_recording
+from streamclean.files.xdf import read_xdf
 from streamclean.files.xdf_file import XdfFile
 from tests.support.headers import header_xml, microvolts
 
@@ -196,6 +198,7 @@ def test_reading_goes_on_at_the_boundary_after_damage(xdf):
     assert "damaged from byte" in recording.layout.notes[0]
 
 
+@pytest.mark.filterwarnings("ignore:invalid value encountered")  # a sample may become any NaN
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=60)
 @given(st.data())
 def test_damage_gives_a_recording_or_a_clear_error(xdf, data):
@@ -212,11 +215,11 @@ def test_damage_gives_a_recording_or_a_clear_error(xdf, data):
 
 
 def test_a_long_file_needs_little_more_memory_than_its_samples(xdf):
-    samples = np.tile(microvolts(128, 1000).astype("<f4"), (50, 1))
-    path = xdf(stream(1, header_xml(128), np.arange(len(samples)) / 250, samples))
+    samples = np.tile(microvolts(512, 1000).astype("<f4"), (12, 1))
+    path = xdf(stream(1, header_xml(512), np.arange(len(samples)) / 250, samples))
     tracemalloc.start()
     try:
-        recorded = open_recording(path).recorded
+        recorded = read_xdf(path, Overrides())
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

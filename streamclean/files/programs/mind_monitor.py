@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamclean.channels.labels import type_from_label
 from streamclean.errors import InputError
@@ -25,12 +26,7 @@ def recognise(table: Table) -> Table | None:
             "set Mind Monitor's recording interval to Constant."
         )
     columns = [_typed(column) for column in table.columns]
-    # Lost packets leave NaN among the other sensors' values; an event's row has few or none.
-    filled = [np.isfinite(c.values) for c in columns if c.type == "misc" and not is_time(c)]
-    is_sample = np.isfinite(first.values) | (2 * np.sum(filled, axis=0) > len(filled))
-    for column in columns:
-        if column.texts:
-            is_sample &= np.isfinite(first.values) | (np.array(column.texts, object) == "")
+    is_sample = _sample_rows(columns)
     rates = (220, 256, 500)
     return replace(table, program="Mind Monitor", columns=columns, rates=rates, is_sample=is_sample)
 
@@ -39,3 +35,13 @@ def _typed(column: Column) -> Column:
     if column.name.upper().startswith("RAW_"):
         return column.electrode()
     return column.marker() if type_from_label(column.name) == "stim" else column.other()
+
+
+def _sample_rows(columns: list[Column]) -> NDArray[np.bool_]:
+    """A lost packet leaves NaN among the other sensors' values; an event's row has few or none."""
+    filled = [np.isfinite(c.values) for c in columns if c.type == "misc" and not is_time(c)]
+    is_sample = np.full(len(columns[0].values), 2 * np.sum(filled, axis=0) > len(filled))
+    for column in columns:
+        if column.texts:
+            is_sample &= np.array(column.texts, object) == ""
+    return is_sample | np.any([np.isfinite(c.values) for c in columns if c.type == "eeg"], axis=0)

@@ -34,7 +34,7 @@ def restarts(columns: list[Column]) -> tuple[Marker, ...]:
         return ()
     is_zero = np.logical_and.reduce([values == 0 for values in electrodes])
     return tuple(
-        Marker(row + 1, 1, "BAD_restart") for row in np.flatnonzero(is_zero[1:] > is_zero[:-1])
+        Marker(int(row) + 1, 1, "BAD_restart") for row in np.flatnonzero(is_zero[1:] > is_zero[:-1])
     )
 
 

@@ -45,7 +45,7 @@ def _markers(clock: Column, events: list[Column | None], sfreq: float) -> Iterat
     for row in np.flatnonzero(
         is_filled if events[0].texts is None else np.array(events[0].texts) != ""
     ):
-        codes, dates, durations = (_cell(column, row) for column in events)
+        codes, dates, durations = (_cell(column, int(row)) for column in events)
         for index, code in enumerate(codes):
             delay = _number(dates, index) - clock.values[row]
             place = row + np.nan_to_num(delay * sfreq).round(3)

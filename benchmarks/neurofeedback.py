@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from benchmarks.tables import print_table
-from streamclean import BandPower, Cleaner, Output, Settings, simulate
+from streamclean import BandPower, Bands, Cleaner, Output, Settings, simulate
 
 SFREQ = 500
 DURATION = 300
@@ -15,6 +15,7 @@ SEEDS = (1, 2, 3)
 UPDATES = 10  # a second, as `BandPower` gives at this rate
 SKIPPED = 30 * UPDATES  # the start, in which the cleaner learns
 REWARDED = 0.3  # the share of the time that the threshold is set to reward
+WITHOUT_HOLD = "streamclean, --no-hold"
 
 
 class Protocol(NamedTuple):
@@ -35,9 +36,9 @@ def over_last_second(values: np.ndarray) -> np.ndarray:
     return np.convolve(per_update, np.full(UPDATES, 1 / UPDATES))[SKIPPED : len(per_update)]
 
 
-def feedback(cleaner: Cleaner, output: Output) -> tuple[np.ndarray, np.ndarray]:
+def feedback(cleaner: Cleaner, output: Output, hold: bool) -> tuple[np.ndarray, np.ndarray]:
     """Amplitudes (n_updates, n_protocols), and for each update whether it is usable."""
-    meter = BandPower(cleaner, "alpha,theta")
+    meter = BandPower(cleaner, Bands("alpha,theta", hold=hold))
     readings = meter.process(output)[SKIPPED:]
     rows = [meter.names.index(protocol.rhythm.lower()) for protocol in PROTOCOLS]
     columns = [meter.channels.index(protocol.site) for protocol in PROTOCOLS]
@@ -84,13 +85,13 @@ def measure(seed: int) -> dict[tuple[Protocol, str], list[float]]:
         "Raw": bare(raw.get_data()),
         "MNE SSP, 2 vectors each, offline": bare(mne_ssp(raw, 2)),
         "MNE SSP, 1 vector each, offline": bare(mne_ssp(raw, 1)),
-        "streamclean, always on": bare(cleaned_live(raw, Settings(projector="weighted")).data),
-        "streamclean, samples only": bare(ours.data),
-        "streamclean, with hold and `usable`": ours,
+        "streamclean, always on": cleaned_live(raw, Settings(projector="weighted")),
+        WITHOUT_HOLD: ours,
+        "streamclean, default": ours,
         "No artifacts": bare(clean.get_data()),
     }
     with Cleaner(raw.info) as unfed:  # It tells each meter the channels.
-        methods = {method: feedback(unfed, output) for method, output in outputs.items()}
+        methods = {m: feedback(unfed, output, m != WITHOUT_HOLD) for m, output in outputs.items()}
     artifacts = touched_by(raw, "blink", 0.1), touched_by(raw, "muscle", 0)
     results = {}
     for column, protocol in enumerate(PROTOCOLS):

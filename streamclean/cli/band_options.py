@@ -8,8 +8,6 @@ import click
 
 from streamclean.feedback.bands import Bands
 
-BAND_FLAGS = ["--bands", "--band-channels", "--baseline", "--smoothing"]
-
 
 def band_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Passes `bands: Bands`, or `None` if none of these flags is given."""
@@ -35,12 +33,18 @@ def band_options(command: Callable[..., Any]) -> Callable[..., Any]:
         metavar="SECONDS",
         help=f"Time constant of band power.  [default: {Bands.smoothing}]",
     )
+    @click.option(
+        "--hold/--no-hold",
+        default=None,
+        help="Hold band power while the eyes move.  [default: on]",
+    )
     @wraps(command)
     def with_bands(
         bands: tuple[str, ...],
         band_channels: tuple[str, ...],
         baseline: float | None,
         smoothing: float | None,
+        hold: bool | None,
         **arguments: Any,
     ) -> Any:
         names = [name.strip() for names in band_channels for name in names.split(",")]
@@ -49,6 +53,7 @@ def band_options(command: Callable[..., Any]) -> Callable[..., Any]:
             "channels": list(filter(None, names)) or None,
             "baseline": baseline,
             "smoothing": smoothing,
+            "hold": hold,
         }
         given = {name: value for name, value in given.items() if value is not None}
         return command(bands=Bands(**given) if given else None, **arguments)

@@ -70,7 +70,7 @@ class BandPower:
         self._average = _HeldAverage(self.edges, sfreq, bands.smoothing, len(types))
         self._baseline = _Baseline(bands.baseline * self.rate) if bands.baseline else None
         self._good = ~np.isin(self.channels, cleaner.bads)
-        self._needs_all = bool(bands.channels)
+        self._needs_all, self._holds = bool(bands.channels), bands.hold
 
         self._block = np.empty((self._step, len(types)))
         self._gated, self._usable = np.empty((2, self._step), bool)
@@ -102,6 +102,7 @@ class BandPower:
     def _read(self, sample: int) -> Reading:
         self._follow_events(sample)
         squares, damaged = self._filters.squares(self._block)
+        self._gated &= self._holds
         power, is_sound, is_fresh = self._average.add(squares, self._gated, self._usable, damaged)
         good = self._good & is_fresh
         usable = is_sound and bool(good.all() if self._needs_all else good.any())

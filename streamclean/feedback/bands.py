@@ -37,12 +37,14 @@ class Bands:
     `bands` is `{"alpha": (8, 12)}`, or text as for `--bands`: `"alpha,smr=12-15,theta/beta"`; by
     default the usual five. `channels` chooses sensors. With `baseline`, each value is also given
     relative to that many first seconds of usable signal. `smoothing` is a time constant in seconds.
+    Without `hold`, the estimate goes on through eye gates, as suits sites far from the eyes.
     """
 
     bands: Mapping[str, Sequence[float]] | str | Sequence[str] | None = None
     channels: Sequence[str] = ()
     baseline: float | None = None
     smoothing: float = 0.2
+    hold: bool = True
     edges: dict[str, Edges] = field(init=False, repr=False)
     ratios: tuple[tuple[str, str], ...] = field(init=False, repr=False)
     # Bands that came with "usual", which are left out where the rate is too low for them.
@@ -56,6 +58,8 @@ class Bands:
         if self.baseline is not None:
             _check_seconds("baseline", self.baseline, 1, 3600)
         _check_seconds("smoothing", self.smoothing, 0.05, 60)
+        if not isinstance(self.hold, bool):
+            raise InputError(f"hold is {self.hold!r}; expected true or false.")
 
 
 def _parsed(bands: Any) -> tuple[dict[str, Edges], tuple[tuple[str, str], ...], frozenset[str]]:

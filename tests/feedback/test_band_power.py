@@ -71,6 +71,9 @@ def test_the_estimate_is_held_through_a_gate_but_not_for_ever():
     assert usable[(times > 1) & (times < 11.9)].all()
     assert not usable[(times > 12.2) & (times < 15)].any()
     assert usable[times > 16].all()
+    _, power, usable, _ = measured(np.where(gated, 0, tone(6)), Bands("theta", hold=False), gated)
+    assert power[(times > 5) & (times < 6), 0, 0].min() < 100e-12
+    assert usable[times > 1].all()
 
 
 def test_no_usable_reading_has_a_trace_of_unusable_samples():

@@ -2,11 +2,12 @@
 
 import time
 
+import mne
 import numpy as np
 import pylsl
 import pytest
 
-from streamclean import simulate
+from streamclean import clean_files, simulate
 from streamclean.live import side_streams
 from tests.support.lsl import (
     Amplifier,
@@ -82,7 +83,9 @@ def packets(raw, start):
         yield times[end - 1], ecg[end - PACKET : end, None], np.full(PACKET, stamp)
 
 
-def test_a_chest_strap_gives_beats_pulse_and_learning(stream_name, tmp_path):
+def test_a_chest_strap_gives_beats_pulse_and_learning_that_the_recording_repeats(
+    stream_name, tmp_path
+):
     raw = simulate("eeg", 40, 250.0, seed=1, muscle=0, blinks=0, heartbeats=3)
     amplifier, chest = Amplifier(stream_name, raw.ch_names[:32]), strap(f"{stream_name}-strap")
     motion = Amplifier(chest.name, 3, 200.0, "ACC", source_id="ours")
@@ -93,6 +96,8 @@ def test_a_chest_strap_gives_beats_pulse_and_learning(stream_name, tmp_path):
         for number, (due, ecg, stamps) in enumerate(packets(raw, amplifier.next_stamp)):
             send_and_await(run, amplifier, sent[n_sent : (n_sent := int(250 * due))])
             chest.send(ecg, stamps)
+            if number == 40:
+                run.live.mark_bad("T7")
             if number % 3 == 0:  # The beats come as late as they would in real time.
                 until(lambda number=number: track.n_kept > PACKET * number)
                 until(lambda n_sent=n_sent: run.live.status().n_samples == n_sent)
@@ -107,8 +112,15 @@ def test_a_chest_strap_gives_beats_pulse_and_learning(stream_name, tmp_path):
     assert {beat["channel"] for beat in beats} == {chest.name}
     assert status.pulse == pytest.approx(68, abs=6)
     assert status.ranks["eeg"] >= 1  # There are no blinks, so this is the heart.
-    assert len(read_xdf(tmp_path / "p01.xdf")[chest.name]["time_stamps"]) == PACKET * (number + 1)
     assert not motion.outlet.have_consumers()
+
+    streams = read_xdf(tmp_path / "p01.xdf")
+    assert len(streams[chest.name]["time_stamps"]) == PACKET * (number + 1)
+    (result,) = clean_files(tmp_path / "p01.xdf", tmp_path / "p01_raw.fif")
+    again = mne.io.read_raw(result.output).get_data().T * 1e6
+    published = streams[f"{stream_name}-clean"]["time_series"]
+    assert np.abs(published - sent).max() > 10  # µV of the heart
+    np.testing.assert_allclose(again, published, rtol=1e-6, atol=1e-6)
 
 
 def test_another_persons_strap_is_never_taken_but_ours_is_again(stream_name):

@@ -23,6 +23,7 @@ def _number(name: str, default: float, text: str) -> Callable[[Any], Any]:
 @click.option("--eog/--no-eog", default=True, help="Add an EOG lead.  [default: on]")
 @click.option("--ecg/--no-ecg", default=True, help="Add an ECG lead.  [default: on]")
 @_number("--blinks", 1, "Size of blinks: 0 is none, 1 is typical.")
+@_number("--saccades", 0, "Size of looks to the side.")
 @_number("--heartbeats", 1, "Size of heartbeats.")
 @_number("--muscle", 1, "Size of muscle bursts.")
 @_number("--mains", 0, "Size of mains interference.")
@@ -78,6 +79,7 @@ def command(
         f"{printable(out)}: {raw.info['nchan']} channels, {raw.duration:g} s at "
         f"{raw.info['sfreq']:g} Hz; blinks {counts['blink']}, heartbeats {counts['heartbeat']}, "
         f"muscle bursts {counts['muscle']}, failures {counts['failure']}"
+        + (f", saccades {counts['saccade']}" if counts["saccade"] else "")
     )
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from streamclean.kernels.jit import Floats, Ints
+from streamclean.mne_private import meg_coils
 from streamclean.online.geometry.electrodes import electrode_directions
 from streamclean.online.geometry.meg import sensor_positions
 from streamclean.simulation.fields import sphere_flux
@@ -27,9 +28,7 @@ def magnetic_patterns(
     `transforms` (n_positions, 4, 4) lead from the device to the head, in whose frame all else is.
     """
     # MNE's public forward solution would set up every coil anew for each head position.
-    from mne.forward import _create_meg_coils
-
-    coils = _create_meg_coils([info["chs"][pick] for pick in picks], "accurate")
+    coils = meg_coils([info["chs"][pick] for pick in picks])
     points = np.concatenate([coil["rmag"] for coil in coils])
     normals = np.concatenate([coil["cosmag"] * coil["w"][:, np.newaxis] for coil in coils])
     firsts = np.cumsum([0, *(len(coil["w"]) for coil in coils[:-1])])

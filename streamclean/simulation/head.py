@@ -36,6 +36,7 @@ class Head(NamedTuple):
     alpha: Array  # parieto-occipital sources
     theta: Array  # frontal midline sources
     eyes: Array  # left, right
+    gaze: Array  # a look to the right
     heart: Array  # the x, y and z of the heart's vector
     muscles: Array
     mains: Array  # in phase, in quadrature
@@ -60,15 +61,17 @@ def eeg_head() -> Head:
         return np.exp(-np.linalg.norm(scalp[:, None] - sources, axis=2) / reach)
 
     eyes = fading(np.array([[-0.032, 0.1, 0.0], [0.032, 0.1, 0.0]]), 0.05)
+    corners = fading(np.array([[-0.06, 0.075, 0.0], [0.06, 0.075, 0.0]]), 0.04)
+    gaze = corners @ [[-1.0], [1.0]]
     muscles = fading(centre + _muscle_places(rng), 0.025)
     heart = scalp * [1.0, 0.6, 0.6]  # so far away that it lays an even gradient over the head
     mains = rng.normal([1.0, 0.0], 0.4, (len(EEG_LABELS), 2))  # unequal electrode impedances
-    cortex, alpha, theta, eyes, heart, muscles = (
+    cortex, alpha, theta, eyes, gaze, heart, muscles = (
         pattern[:-2] - pattern[-2:].mean(axis=0)
-        for pattern in (cortex, alpha, theta, eyes, heart, muscles)
+        for pattern in (cortex, alpha, theta, eyes, gaze, heart, muscles)
     )
     cap = mne.pick_info(info, range(len(EEG_LABELS)))
-    return Head(cap, cortex, alpha, theta, eyes, heart, muscles, mains)
+    return Head(cap, cortex, alpha, theta, eyes, gaze, heart, muscles, mains)
 
 
 @cache
@@ -92,9 +95,10 @@ def meg_head() -> Head:
     sources.append((_EYES, np.array([[0.0, 0.3, 1.0]] * 2)))
     sources.append((0.72 * _muscle_places(rng), rng.normal(size=(_N_MUSCLES, 3))))
     cortex, alpha, theta, eyes, muscles = (neuromag_fields(info, _CENTRE, *s) for s in sources)
+    gaze = neuromag_fields(info, _CENTRE, _EYES, np.eye(3)[[0, 0]]).sum(axis=1, keepdims=True)
     heart = neuromag_fields(info, _CHEST, _HEART, np.eye(3))
     mains = neuromag_fields(info, _WALL, 0.5 * np.eye(3)[:2], np.eye(3)[1:])
-    return Head(info, cortex, alpha, theta, eyes, heart, muscles, mains)
+    return Head(info, cortex, alpha, theta, eyes, gaze, heart, muscles, mains)
 
 
 def _standard_montage() -> mne.channels.DigMontage:

@@ -19,10 +19,11 @@ _MAX_VALUES = 500_000_000  # 4 GB a copy
 class _Sizes(NamedTuple):
     """Amplitudes in V (EEG) or T (magnetometers); gradiometers follow from the same fields."""
 
-    background: float  # RMS of the median sensor; the next six are at the sensor that sees most
+    background: float  # RMS of the median sensor; the next seven, where they are largest
     alpha: float
     theta: float
     blink: float
+    saccade: float
     heartbeat: float
     muscle: float
     mains: float
@@ -31,8 +32,10 @@ class _Sizes(NamedTuple):
     contact_noise: float  # RMS of each electrode's own 1/f noise
 
 
-_EEG = _Sizes(10e-6, 16e-6, 9e-6, 150e-6, 18e-6, 45e-6, 20e-6, 10e-3, 0.05e-6, 1.2e-6)
-_MEG = _Sizes(250e-15, 500e-15, 250e-15, 2.5e-12, 1.8e-12, 1.2e-12, 500e-15, 20e-12, 3e-15, 0.0)
+_EEG = _Sizes(10e-6, 16e-6, 9e-6, 150e-6, 80e-6, 18e-6, 45e-6, 20e-6, 10e-3, 0.05e-6, 1.2e-6)
+_MEG = _Sizes(
+    250e-15, 500e-15, 250e-15, 2.5e-12, 1.2e-12, 1.8e-12, 1.2e-12, 500e-15, 20e-12, 3e-15, 0.0
+)
 _GRAD_PER_MAG = 100.0  # 1/m: sensor noise of 3 fT goes with 3 fT/cm
 
 
@@ -55,6 +58,7 @@ def simulate(
     failures: Iterable[Sequence[Any]] = (),
     envelopes: bool = False,
     return_clean: bool = False,
+    saccades: float = 0.0,
 ) -> Any:
     """Simulate a participant at rest.
 
@@ -88,12 +92,14 @@ def simulate(
         `THETA`.
     return_clean : bool
         Whether to return the recording without artifacts too.
+    saccades : float
+        The size of looks to the side, of which there are about twenty a minute.
 
     Returns
     -------
     raw : mne.io.RawArray
-        Annotated with `true/blink` and `true/heartbeat` at each peak, and with the spans
-        `true/muscle` and `true/failure/KIND`.
+        Annotated with `true/blink` and `true/heartbeat` at each peak, `true/saccade` in the
+        middle of each step, and the spans `true/muscle` and `true/failure/KIND`.
     clean : mne.io.RawArray
         Only with `return_clean`: brain signal and sensor noise, and the same leads as `raw`.
     """
@@ -103,7 +109,7 @@ def simulate(
     _check(0.1, 86_400, duration=duration)
     _check(50, 20_000, sfreq=sfreq)
     _check(0, 1000, blinks=blinks, heartbeats=heartbeats, muscle=muscle)
-    _check(0, 1000, mains=mains, offsets=offsets)
+    _check(0, 1000, mains=mains, offsets=offsets, saccades=saccades)
     _check(1, 60, blink_rate=blink_rate)
     _check(30, 220, pulse=pulse)
     if mains:
@@ -129,6 +135,7 @@ def simulate(
     healthy_size = scene.data[:, : round(10 * sfreq)].std(axis=1)
     clean = scene.data.copy() if return_clean else None
     scene.add_blinks(blinks, blink_rate)
+    scene.add_saccades(saccades)
     scene.add_heartbeats(heartbeats, pulse)
     scene.add_muscle(muscle)
     scene.add_interference(mains, line_freq, offsets)
@@ -211,6 +218,14 @@ class _Scene:
             self._add(size * self.sizes.blink * eyes, lids)
             self.extras["EOG"] += size * 280e-6 * lids[0]
             self.truth += [(at, 0.0, "blink", ()) for at in peaks]
+
+    def add_saccades(self, size: float) -> None:
+        if size:
+            gaze, middles = waveforms.gaze(self.rng("saccades"), self.clock)
+            pattern = self.head.gaze / self._largest(self.head.gaze)
+            self._add(size * self.sizes.saccade * pattern, gaze)
+            self.extras["EOG"] += size * 120e-6 * gaze[0]  # It lies obliquely across one eye.
+            self.truth += [(at, 0.0, "saccade", ()) for at in middles]
 
     def add_heartbeats(self, size: float, pulse: float) -> None:
         if size:

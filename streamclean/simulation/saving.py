@@ -7,6 +7,7 @@ import numpy as np
 
 from streamclean.errors import InputError
 from streamclean.files.atomic import atomic_path, check_writable
+from streamclean.files.writing import write_recording
 
 _FIF = (".fif", ".fif.gz")
 _EXPORTED = (".edf", ".vhdr")
@@ -37,4 +38,4 @@ def save(raw: mne.io.BaseRaw, path: Path, int16: bool, overwrite: bool) -> None:
         if path.name.endswith(_FIF):
             raw.save(temporary, fmt="short" if int16 else "single", verbose="error")
         else:
-            raw.export(temporary, physical_range="channelwise", verbose="error")
+            write_recording(raw, temporary)

@@ -82,6 +82,22 @@ def blinks(rng: np.random.Generator, clock: Clock, rate: float) -> tuple[Array, 
     return lids, np.array(peaks)
 
 
+def gaze(rng: np.random.Generator, clock: Clock) -> tuple[Array, Array]:
+    """(1, n_times) for looks of about 1 to either side and back, and the middle of each saccade."""
+    speed, middles = np.zeros((1, clock.n_times)), []
+    at = rng.uniform(3.0, 5.0)
+    while (back := at + rng.uniform(0.4, 1.5)) < clock.duration - 0.5:
+        size = rng.choice([-1, 1]) * rng.uniform(0.7, 1.3)
+        half = 0.012 + 0.02 * abs(size)  # s; larger saccades take longer
+        for middle, step in ((at, size), (back, -size)):
+            span, times = clock.around(middle, half, half)
+            shape = np.cos(np.pi / 2 * times / (half + 1 / clock.sfreq)) ** 2
+            speed[0, span] += step * shape / shape.sum()
+            middles.append(middle)
+        at = back + 1 + rng.gamma(2.0, 2.0)
+    return np.cumsum(speed, axis=1), np.array(middles)
+
+
 def heartbeats(rng: np.random.Generator, clock: Clock, pulse: float) -> tuple[Array, Array]:
     """(3, n_times) for the heart's vector, and the time of each R peak."""
     vector, peaks = np.zeros((3, clock.n_times)), []

@@ -1,16 +1,28 @@
-"""Run the benchmarks: `python -m benchmarks [TOPIC ...]`. The soak runs only when it is named."""
+"""Run the benchmarks: `python -m benchmarks [TOPIC ...]`. The long ones run only when named."""
 
 import os
 import platform
 import subprocess
 import sys
 
-TOPICS = ("latency", "cost", "offline", "detection", "cleaning", "neurofeedback")
+TOPICS = (
+    "headsets",
+    "cleaning",
+    "bursts",
+    "detection",
+    "neurofeedback",
+    "maxwell",
+    "offline",
+    "latency",
+    "cost",
+    "start",
+)
+LONG = ("soak", "endurance")
 
 
 def main(topics: list[str]) -> int:
-    if unknown := [topic for topic in topics if topic not in (*TOPICS, "soak")]:
-        sys.exit(f"No benchmark is called {unknown[0]!r}; choose from {', '.join(TOPICS)}, soak.")
+    if unknown := [topic for topic in topics if topic not in TOPICS + LONG]:
+        sys.exit(f"No benchmark is called {unknown[0]!r}; choose from {', '.join(TOPICS + LONG)}.")
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     sys.stdout.flush()
     # Each in a process of its own, so that none inherits another's caches, threads or memory.

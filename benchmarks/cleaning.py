@@ -97,6 +97,7 @@ def asr(truth: Truth) -> Floats:
 
 METHODS: dict[str, Callable[[Truth], Floats]] = {
     "streamclean": ours,
+    "streamclean, always on": partial(ours, projector="weighted"),
     "streamclean, classic SSP": partial(ours, projector="ssp"),
     "MNE SSP, 1 vector, offline": partial(ssp, n_vectors=1),
     "MNE SSP, 2 vectors, offline": partial(ssp, n_vectors=2),

@@ -135,6 +135,15 @@ class EventAverage:
         if shift > _CHANGE_RATIO * chance and shift > _CHANGE_SIZE**2 * size:
             self._restart(list(self._recent))
 
+    def start_over(self, epochs: list[Epoch]) -> None:
+        """Forget all but these."""
+        self._sizes.clear()
+        self._recent.clear()
+        self._sums[:], self._weights[:], self._time, self._largest = 0, 0, epochs[0].time, 0.0
+        self.count = 0
+        for epoch in epochs:
+            self.add(epoch)
+
     def _restart(self, epochs: list[Epoch]) -> None:
         self._sums[:], self._weights[:], self._time, self._largest = 0, 0, epochs[0].time, 0.0
         for epoch in epochs:

@@ -26,7 +26,7 @@ from streamclean.kernels.traces import (
 _LOWEST_RATE = 100.0  # Hz
 # A lead's level is taken in windows on either side of the step's middle, which end at these times.
 _EDGE, _NEAR, _FAR, _LAST = 0.02, 0.09, 0.18, 0.34  # s; by the last, a blink has been reported
-_QUICK, _LEAST_QUICK = 0.04, 0.6  # this share of the step is made within so many s of its middle
+_QUICK, _LEAST_QUICK = 0.04, 0.72  # this share of the step is made within so many s of its middle
 _LEAST_LASTING = 0.3  # share of it between the far windows; headbands high-pass near 1 Hz
 _MOST_STRAY = 0.35  # of a lead that also shows blinks: its levels on one side, over the step
 _MOST_RIPPLE = 0.3  # the mean deviation within the near windows, over the step

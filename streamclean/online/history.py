@@ -13,6 +13,7 @@ from streamclean.kernels.ring import RingBuffer
 from streamclean.online.pace import Pace
 from streamclean.online.results import Event
 
+WIDE_EDGE = 0.5  # Hz
 _SECONDS, _BAND_EDGE = 20.0, 2.0  # s, Hz
 
 # Seconds around each event that are not free of it, with the tails that causal filters add.
@@ -41,7 +42,7 @@ class History:
         # Steep enough to stop both mains frequencies.
         edge = min(40.0, 0.4 * pace.sfreq)
         self._low_pass = make_filter(n_columns, design(ELLIPTIC, pace.sfreq, None, edge))
-        self._to_wide = make_filter(n_columns, butterworth(1, pace.slow_rate, 0.5, None))
+        self._to_wide = make_filter(n_columns, butterworth(1, pace.slow_rate, WIDE_EDGE, None))
         self._to_band = make_filter(n_columns, butterworth(2, pace.slow_rate, _BAND_EDGE, None))
         capacity = round(_SECONDS * pace.slow_rate)
         self.wide = RingBuffer(capacity, n_columns)  # 0.5 to 40 Hz: blinks keep their shape

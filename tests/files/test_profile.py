@@ -74,9 +74,43 @@ def test_freezing_a_profile_without_patterns_is_reported():
 
 def test_other_channels_are_refused():
     info = case().info.copy()
-    mne.rename_channels(info, {"Cz": "FCz"})
-    with pytest.raises(InputError, match=r"only the profile has 'Cz'.*only the data have 'FCz'"):
+    mne.rename_channels(info, {name: f"my {name}" for name in info.ch_names[:9]})
+    with pytest.raises(
+        InputError, match=r"only the profile has 'AF3'.*only the data have 'my AF3'"
+    ):
         Cleaner(info, profile=learned())
+
+
+def test_a_profile_fits_when_electrodes_are_dropped_or_one_is_added():
+    eeg = case()
+    rows, first = [0, 1, 4, 6, 8, 15, 29], eeg.times("blink")[0]
+    info = mne.pick_info(eeg.info, rows)
+    mne.rename_channels(info, {"O1": "PO7"})
+    few = eeg._replace(info=info, dirty=eeg.dirty[rows], ideal=eeg.ideal[rows])
+    cleaned = feed(info, few.dirty, profile=learned()).data
+    assert few.removed(cleaned, first - 0.3, first + 0.5) > 8
+
+
+def test_the_gate_opens_on_a_profile_of_format_1_whichever_way_its_pattern_points():
+    profile = read_profile(Path(__file__).with_name("format_1.profile"))
+    info = mne.create_info(list(profile.ch_names), 250, "eeg")
+    course = np.r_[np.zeros(200), 0.45 * np.hanning(60), np.zeros(20)]
+    noise = np.random.default_rng(0).normal(0, 1e-6, (8, len(course)))
+    for sign in (1, -1):
+        blink = sign * np.outer(profile.patterns["blink"][0], course)
+        cleaned = feed(info, blink + noise, profile=profile).data
+        assert np.linalg.norm(cleaned - noise) < np.linalg.norm(blink) / 3
+
+
+def test_a_file_of_format_2_still_cleans():
+    profile = read_profile(Path(__file__).with_name("format_2.profile"))
+    assert profile.signed
+    assert len(profile.patterns["saccade"]) == 1
+    blink = np.outer(profile.patterns["blink"][0], np.r_[np.zeros(200), np.hanning(60)])
+    noise = np.random.default_rng(0).normal(0, 1e-6, blink.shape)
+    info = mne.create_info(list(profile.ch_names), 250, "eeg")
+    cleaned = feed(info, blink + noise, profile=profile).data
+    assert np.linalg.norm(cleaned - noise) < np.linalg.norm(blink) / 3
 
 
 def test_a_file_of_format_1_still_cleans():
@@ -92,7 +126,7 @@ def test_a_file_of_format_1_still_cleans():
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"version": 2}, "Upgrade streamclean"),
+        ({"version": 3}, "Upgrade streamclean"),
         ({"covariance": np.eye(3)}, "damaged"),
         ({"seconds": np.nan}, "damaged"),
         ({"ch_names": np.array([{}], object)}, "damaged"),

@@ -30,7 +30,7 @@ def test_predicting_a_channel_equals_solving_without_it(rng, covariance):
     precision = np.linalg.inv(covariance)
     weights = subspace.unmixing(patterns, precision)
     without = subspace.unmixing(patterns[:, 1:], np.linalg.inv(covariance[1:, 1:]))
-    frame[0] = subspace.predictors(patterns, weights, precision)[0] @ frame
+    frame[0] = subspace.predictors(patterns, weights, precision)[0][0] @ frame
     np.testing.assert_allclose(weights @ frame, without @ frame[1:], rtol=1e-7)
 
 

@@ -14,7 +14,7 @@ from streamclean import Cleaner, Settings, simulate
 class Case(NamedTuple):
     info: mne.Info
     dirty: np.ndarray  # read-only, since tests share it
-    ideal: np.ndarray  # the same without blinks and heartbeats
+    ideal: np.ndarray  # the same without eye movements and heartbeats
     annotations: mne.Annotations
 
     @property
@@ -45,7 +45,9 @@ class Case(NamedTuple):
 def case(kind="eeg", duration=60, sfreq=250, seed=0, **options):
     options = {"muscle": 0} | options
     raw = simulate(kind, duration, sfreq, seed, **options)
-    ideal = simulate(kind, duration, sfreq, seed, **options | {"blinks": 0, "heartbeats": 0})
+    ideal = simulate(
+        kind, duration, sfreq, seed, **options | {"blinks": 0, "heartbeats": 0, "saccades": 0}
+    )
     dirty, ideal = raw.get_data(), ideal.get_data()
     dirty.flags.writeable = ideal.flags.writeable = False
     return Case(raw.info, dirty, ideal, raw.annotations)

@@ -8,8 +8,9 @@ from streamclean.kernels import subspace
 from streamclean.kernels.averages import Covariance, Epoch, EventAverage
 from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.window_statistics import lower_median
+from streamclean.online.learn.blink_kinds import BlinkKinds
 from streamclean.online.learn.groups import Group, fewest_sensors
-from streamclean.online.learn.saccade_pattern import SaccadePattern
+from streamclean.online.learn.saccade_pattern import Saccade, SaccadePattern, Step
 from streamclean.online.learn.solution import Background, Solution, no_solution
 from streamclean.online.pace import Pace
 from streamclean.online.profile import ARTIFACTS, PATTERNS, Profile
@@ -18,6 +19,7 @@ from streamclean.online.settings import Settings
 _FEWEST_EVENTS = {"heartbeat": 8, "blink": 2}
 _FEWEST_TO_GATE = 1  # blink: a wrong gate stays shut, where a wrong projector would do harm
 _FEWEST_FOR_LESSER = 4  # blinks, before the noise of their average is known well enough
+_N_GATED = 3  # blink patterns at least: behind a gate, a weak one costs next to nothing
 _EVENTS_OVER_PROFILE = {"heartbeat": 30, "blink": 8}  # before they replace a profile's patterns
 _RECENT_EVENTS = {"heartbeat": 12, "blink": 5}  # in which a moved pattern is noticed
 _LEAST_BACKGROUND, _PROFILE_BACKGROUND = 1.0, 30.0  # s
@@ -27,7 +29,7 @@ _SMALL_COST = 0.005  # of the background's power
 _BEYOND_DOUBT = 4.0  # a component over the noise of its average
 _OUTLYING_SOURCE = 4.0  # standard deviations
 _OUTLYING_POWER = 8.0  # of a frame, over the usual
-_N_POWERS, _N_PEAKS = 21, 15  # ticks and blinks, of which the medians are taken
+_N_POWERS = 21  # ticks, of which the median is the usual
 _USUAL_PEAK = 0.45  # of a blink, over the root sum of squares of its epoch
 
 
@@ -52,7 +54,8 @@ class Learner:
             for kind, length in lengths.items()
         }
         self._saccades = saccades
-        self._peaks: deque[Floats] = deque(maxlen=_N_PEAKS)
+        # In MEG a single blink is too faint to be compared.
+        self._blinks = BlinkKinds(is_sorted=group.name == "eeg")
         self._powers: dict[str, deque[float]] = {k: deque(maxlen=_N_POWERS) for k in group.types}
         self._scales = np.ones(n)  # bring the types to one size
         self._stored = dict.fromkeys(PATTERNS, np.empty((0, n)))  # from a profile
@@ -103,25 +106,25 @@ class Learner:
             self._background.add(frames[calm], trusted)
 
     def add_epoch(
-        self, kind: str, frames: Floats, trusted: Bools, weight: float, time: float
+        self, kind: str, frames: Floats, height: Floats, trusted: Bools, weight: float, time: float
     ) -> None:
-        """Take the `frames` (n_times, n_sensors) around one event."""
+        """Take the `frames` (n_times, n_sensors) around an event, and its `height` (n_sensors,)."""
         frames = frames * trusted
         size = np.linalg.norm(frames * self._scales) / np.sqrt(max(trusted.sum(), 1))
-        average = self._averages[kind]
-        average.add(Epoch(frames, trusted, weight, time, float(size)))
-        if kind in self._courses:
-            average.restart_if_moved(self._courses[kind], self._scales)
+        average, epoch = self._averages[kind], Epoch(frames, trusted, weight, time, float(size))
+        epochs, is_new = self._blinks.add(epoch, height) if kind == "blink" else ([epoch], False)
+        if is_new:
+            average.start_over(epochs)
+        elif epochs:
+            average.add(epoch)
+            if kind in self._courses:
+                average.restart_if_moved(self._courses[kind], self._scales)
         self._new_events |= average.count >= self._fewest[kind]
 
-    def add_peak(self, peak: Floats) -> None:
-        """Take the height (n_sensors,) of one blink, which gives its pattern a sign and a size."""
-        self._peaks.append(peak)
-
-    def add_step(self, step: Floats, trusted: Bools) -> None:
-        """Take the change (n_sensors,) across one saccade."""
+    def add_step(self, step: Step) -> None:
+        """Take one saccade."""
         if self._saccades:
-            self._saccades.add(step, trusted)
+            self._saccades.add(step)
             self._new_events = True
 
     def doubt_background(self) -> None:
@@ -168,8 +171,8 @@ class Learner:
         for kind in (kind for kind in ARTIFACTS if kind in self._averages):
             self._choose_patterns(kind, background, estimates.get(kind))
         self._size_blinks(background)
-        error = self._choose_saccade(background, scales * (known & trusted))
-        return self._solution(background, good & known, error)
+        saccade = self._choose_saccade(background, scales * (known & trusted))
+        return self._solution(background, good & known, saccade)
 
     def _choose_patterns(
         self, kind: str, background: Background, estimate: tuple[Floats, Floats, Floats] | None
@@ -186,7 +189,10 @@ class Learner:
                 self.group.n_patterns is None and self._averages[kind].count >= _FEWEST_FOR_LESSER
             )
             own = courses @ estimate[0]
-            lesser = evidence.courses[len(own) : evidence.n_clear() * is_open] @ estimate[0]
+            lesser = (
+                evidence.courses[len(own) : max(_N_GATED, evidence.n_clear()) * is_open]
+                @ estimate[0]
+            )
         if estimate is not None or len(own):
             self.weighed.add(kind)
         # A projector that is always on leaves the brain as many dimensions as it takes.
@@ -226,23 +232,23 @@ class Learner:
         if self.signed or not len(self.patterns["blink"]):
             return
         size = _USUAL_PEAK
-        if self._peaks:
+        if len(heights := self._blinks.heights):
             reading = background.weights(self.patterns["blink"][:1])[0]
-            size, self.signed = float(np.median(np.array(self._peaks) @ reading)), True
+            size, self.signed = float(np.median(heights @ reading)), True
         for kind in ("blink", "lesser_blink"):
             self.patterns[kind] = self.patterns[kind] * size
 
-    def _choose_saccade(self, background: Background, scales: Floats) -> float:
-        """Set the saccade's pattern, and give how far its values may be off."""
+    def _choose_saccade(self, background: Background, scales: Floats) -> Saccade:
         if not self._saccades:
-            return 0.0
+            return Saccade(self.patterns["saccade"])
         blink = self.patterns["blink"][:1]
-        pattern, error = self._saccades.estimate(blink, scales)
+        saccade = self._saccades.estimate(blink, scales)
+        pattern = saccade.pattern
         is_blink = len(blink) and len(pattern) and background.are_alike(blink, pattern)
         self.patterns["saccade"] = pattern[:0] if is_blink or len(background.read) < 2 else pattern
-        return error
+        return saccade
 
-    def _solution(self, background: Background, cleaned: Bools, saccade_error: float) -> Solution:
+    def _solution(self, background: Background, cleaned: Bools, typical: Saccade) -> Solution:
         heart, blink, lesser, saccade = (self.patterns[kind] * cleaned for kind in PATTERNS)
         if self._is_gated:
             steady = background.steady(heart, blink, True)
@@ -252,7 +258,8 @@ class Learner:
         blinks = background.aim(
             np.vstack([blink, lesser]), np.vstack([heart, saccade]), self.signed
         )
-        saccades = background.aim(saccade, np.vstack([blink[:1], heart]), False, saccade_error)
+        saccades = background.aim(saccade, np.vstack([blink[:1], heart]), False, typical.error)
+        saccades = saccades._replace(release=typical.release)
         gated = [blinks.weights[: len(blink)], saccades.weights] if self._is_gated else []
         weights = np.vstack([steady.weights, *gated])
         self._source_meters = weights / background.spreads(weights)[:, np.newaxis]

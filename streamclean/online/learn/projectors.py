@@ -7,10 +7,10 @@ from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.subtract import Projection, Removal
 from streamclean.online.detect.sources import Sources
 from streamclean.online.health.bad_sensors import SensorState
-from streamclean.online.history import History, Tick
+from streamclean.online.history import WIDE_EDGE, History, Tick
 from streamclean.online.learn.groups import Group, sensor_groups
 from streamclean.online.learn.learner import Learner
-from streamclean.online.learn.saccade_pattern import SaccadePattern
+from streamclean.online.learn.saccade_pattern import LATER, SaccadePattern, Step
 from streamclean.online.learn.solution import Solution, no_solution
 from streamclean.online.pace import Pace
 from streamclean.online.profile import ARTIFACTS, Profile
@@ -35,7 +35,7 @@ class Projectors:
         self._windows = {}  # first and last frame of an epoch, counted from its event
         for kind in sources:
             before, after = _LEVELS["saccade"]
-            seconds = getattr(settings, f"{kind}_window", (before[0], after[1]))
+            seconds = getattr(settings, f"{kind}_window", (before[0], after[1] + LATER))
             self._windows[kind] = [round(edge * pace.slow_rate) for edge in seconds]
         lengths = {k: b - a + 1 for k, (a, b) in self._windows.items() if k in ARTIFACTS}
         groups = sensor_groups(columns, settings) if sources else []
@@ -119,24 +119,25 @@ class Projectors:
         in_blink = kind == "heartbeat" and history.during("blink", start, stop).any()
         weight, time = _BEAT_IN_BLINK if in_blink else 1.0, position / self._pace.slow_rate
         frames = history.band.read(start, stop)
-        size = self._size(kind, position, history) if kind in _LEVELS else frames[0]
+        size = self._size(kind, position, history) if kind in _LEVELS else frames[position - start]
+        later = self._size(kind, position, history, LATER) if kind == "saccade" else size
         for learner in self.learners:
             span = learner.group.span
             if history.spoiled(start, stop, span, trusted[span]).mean() > _MOST_SPOILED:
                 continue
             if kind == "saccade":
-                learner.add_step(size[span], trusted[span])
-                continue
-            learner.add_epoch(kind, frames[:, span], trusted[span], weight, time)
-            if kind == "blink":
-                learner.add_peak(size[span])
+                learner.add_step(Step(size[span], later[span], trusted[span]))
+            else:
+                learner.add_epoch(kind, frames[:, span], size[span], trusted[span], weight, time)
 
-    def _size(self, kind: str, position: int, history: History) -> Floats:
-        """The height (n_columns,) of a blink or a saccade."""
-        windows = position + np.round(np.array(_LEVELS[kind]) * self._pace.slow_rate).astype(int)
-        windows = np.maximum(windows, history.wide.start)
-        before, after = (history.wide.read(a, b + 1).mean(axis=0) for a, b in windows)
-        return np.asarray(after - before)
+    def _size(self, kind: str, position: int, history: History, later: float = 0.0) -> Floats:
+        """The height (n_columns,) of a blink or a saccade, or what is left of it some s `later`."""
+        seconds, rate = np.add(_LEVELS[kind], [[0], [later]]), self._pace.slow_rate
+        edges = np.maximum(position + np.round(seconds * rate).astype(int), history.wide.start)
+        frames = history.wide.read(edges[0, 0], edges[1, 1] + 1)
+        frames = frames - frames[: edges[0, 1] - edges[0, 0] + 1].mean(axis=0)
+        frames += np.cumsum(frames, axis=0) * (2 * np.pi * WIDE_EDGE / rate)  # undoes its high-pass
+        return np.asarray(frames[edges[1, 0] - edges[0, 0] :].mean(axis=0))
 
     def _is_due(self, i: int, sensors: SensorState, now: int, frozen: bool) -> bool:
         learner = self.learners[i]

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from streamclean.kernels import subspace
-from streamclean.kernels.gate import Aim, no_aim
+from streamclean.kernels.gate import BLINK_RELEASE, Aim, no_aim
 from streamclean.kernels.jit import Floats, Ints
 from streamclean.online.geometry.meg import as_projection
 from streamclean.online.learn.groups import Group
@@ -120,7 +120,8 @@ class Background:
         powers = np.sum(scaled @ metric * scaled, axis=1)
         gains = np.minimum(1, powers / (_FULL_GAIN_FROM * max(powers[0], 1e-300)))
         spread = float(self.spreads(weights[:1])[0])
-        return Aim(patterns, weights, gains, *self._predictors(opening, metric), spread, signed)
+        predictors, doubts = self._predictors(opening, metric)
+        return Aim(patterns, weights, gains, predictors, doubts, spread, signed, BLINK_RELEASE)
 
     def are_alike(self, first: Floats, second: Floats) -> bool:
         """Whether two patterns (1, n_sensors) cannot be told apart over the background."""

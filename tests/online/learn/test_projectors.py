@@ -75,7 +75,7 @@ def test_ssp_is_the_orthogonal_projection_of_its_projs(tmp_path):
 def test_meg_ranks_can_be_chosen(options, ranks, in_all):
     meg = case("meg", 40, eog=True, ecg=True)
     data = meg.dirty[:, meg.at(0, 20)]
-    run = feed(meg.info, data, bad_channels=False, **options)
+    run = feed(meg.info, data, bad_channels=False, projector="weighted", **options)
     assert run.cleaner.status().ranks == {"eeg": 0, "mag": ranks[0], "grad": ranks[1]}
     # A fade between two projectors may double the rank.
     assert n_dimensions(run, data, slice(306)) in (in_all, 2 * in_all)
@@ -130,7 +130,7 @@ def test_an_outlying_event_is_left_out():
 def test_the_first_projector_fades_in():
     eeg = case()
     data = eeg.dirty + np.random.default_rng(0).normal(0, 3e-4, (34, 1)) * np.arange(15000) / 250
-    taken = np.abs(data - feed(eeg.info, data).data).max(axis=0)
+    taken = np.abs(data - feed(eeg.info, data, projector="weighted").data).max(axis=0)
     first = np.flatnonzero(taken)[0]
     assert taken[first] < taken[first + 125] / 50
 

@@ -13,7 +13,7 @@ _BAND = (1.0, 20.0)  # Hz: where eyes and movement lie; the muscle score watches
 _HOLD = 0.2  # s; bridges the zero crossings of one artifact
 
 _ORIGIN, _HELD, _SUM, _POWER = range(4)
-_SAMPLE, _LARGE_UNTIL = range(2)
+_SAMPLE, _LARGE_UNTIL, _N_STARTED = range(3)
 
 
 class LeftoverWatch(NamedTuple):
@@ -23,7 +23,7 @@ class LeftoverWatch(NamedTuple):
     sections: Floats
     memory: Floats
     track: Floats  # (4, n_sensors)
-    clock: Ints  # (2,)
+    clock: Ints  # (3,)
     hop: int
     hold: int  # samples
 
@@ -40,7 +40,7 @@ def make_leftover_watch(sfreq: float, columns: Ints, hop: int) -> LeftoverWatch:
     band = butterworth(2, rate, _BAND[0], min(_BAND[1], 0.4 * rate))
     track[_ORIGIN] = np.nan
     sections, memory = make_filter(len(columns), band, alpha_dip(rate))
-    clock = np.zeros(2, np.int64)
+    clock = np.zeros(3, np.int64)
     return LeftoverWatch(columns, sections, memory, track, clock, hop, round(_HOLD * sfreq))
 
 
@@ -62,14 +62,22 @@ def watch_leftovers(
     for t in range(len(out)):
         now, frame, codes = clock[_SAMPLE], out[t], damage[t]
         clock[_SAMPLE] += 1
-        n_large = 0
+        n_large, is_odd = 0, clock[_N_STARTED] < len(columns)
         for c in range(len(columns)):
-            if codes[c] == SOUND:
+            is_odd |= codes[c] != SOUND
+        if is_odd:
+            for c in range(len(columns)):
+                if codes[c] != SOUND:
+                    n_large += limits[c] < np.inf
+                    continue
                 if np.isnan(origins[c]):  # The filter starts at rest on the amplifier's offset.
                     origins[c] = frame[columns[c]]
+                    clock[_N_STARTED] += 1
                 held[c] = frame[columns[c]] - origins[c]
-            else:
-                n_large += limits[c] < np.inf
+        else:  # the same without branches, or a test for a negative index
+            for c in range(len(columns)):
+                held[c] = frame[np.uint64(columns[c])] - origins[c]
+        for c in range(len(columns)):
             sums[c] += held[c]
         if now % hop == hop - 1:
             for c in range(len(columns)):

@@ -32,8 +32,8 @@ class DeadLeads:
             if event.kind == "heartbeat" and event.channel in self._columns.names:
                 self._beating, self._n_beatless = self._columns.names.index(event.channel), 0
         band = history.band.latest(self._pace.slow_tick)[:, self._span]
-        sizes, steps = np.abs(band).max(axis=0), np.abs(np.diff(band, axis=0)).mean(axis=0)
-        missing = np.mean(tick.damage[:, self._span] == NON_FINITE, axis=0) > 0.5
+        sizes, steps = np.abs(band).max(axis=0), np.abs(band[1:] - band[:-1]).sum(axis=0)
+        missing = tick.damage[-1, self._span] == NON_FINITE
         enough = self._pace.ticks(_CONFIRMING)
         for lead, column in enumerate(range(self._span.start, self._span.stop)):
             if missing[lead] or sizes[lead] < 2 * SILENT:

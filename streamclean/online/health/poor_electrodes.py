@@ -1,5 +1,6 @@
 """Electrodes that work, but badly: those with mains, with drift, or bridged to another."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,9 @@ from streamclean.online.results import WARNING_REASONS
 MOST_MAINS, MOST_DRIFT = 75e-6, 200e-6  # V, amplitudes; well-fitted electrodes have a tenth
 # Two electrodes are bridged if they differ by this share of their level, within this range (V).
 _BRIDGED_SHARE, _BRIDGED_RANGE = 0.15, (1e-6, 2.5e-6)
-_QUICK, _SLOW = 3.0, 10.0  # s over which mains and noise are measured; and drift
-_CONFIRMING = 3.0  # s over the limit before a warning starts, and under `_MENDED` before it ends
+_EVERY = 2  # ticks: one look in each second
+_QUICK, _SLOW = 3, 10  # looks over which mains and noise are measured; and drift
+_CONFIRMING = 3  # looks over the limit before a warning starts, and under `_MENDED` before it ends
 _MENDED = 0.7  # of the limit
 
 
@@ -30,6 +32,7 @@ class Electrodes(NamedTuple):
     warnings: frozenset[tuple[int, str]]  # column, and one of WARNING_REASONS
 
 
+@cache
 def unknown_electrodes(n_sensors: int) -> Electrodes:
     """Before anything has been measured."""
     unknown = np.full(n_sensors, np.nan)
@@ -43,21 +46,23 @@ class PoorElectrodes:
         self._pace, self._n, self._n_sensors = pace, n, n_sensors
         lines = np.array([line_freq] if line_freq else [50.0, 60.0])
         self._waves = tapered_waves(lines[lines < pace.sfreq / 2], pace.sfreq, pace.tick)
-        self._quick = RingBuffer(pace.ticks(_QUICK), 2 * n)  # mains, then noise
-        self._slow = RingBuffer(pace.ticks(_SLOW), n)
-        self._evidence = np.zeros((len(WARNING_REASONS), n), int)  # ticks
+        self._quick = RingBuffer(_QUICK, 2 * n)  # mains, then noise
+        self._slow = RingBuffer(_EVERY * _SLOW, n)
+        self._evidence = np.zeros((len(WARNING_REASONS), n), int)  # looks
         self._warned = np.zeros((len(WARNING_REASONS), n), bool)
-        self._n_since_lost = 0  # ticks; the drift still shows a fault of all electrodes for a while
+        self._n_since_lost = 0  # looks; the drift still shows a fault of all electrodes for a while
         self.state = unknown_electrodes(n_sensors)
 
     def add(self, tick: Tick, history: History, contact: Contact, good: Bools) -> None:
         """Take in the next tick, which `contact` has seen. Only `good` ones get a warning."""
         safe = tick.safe[:, : self._n]
         means = safe.mean(axis=0)
+        self._slow.append(np.abs(means)[np.newaxis])
+        if tick.stop % (_EVERY * self._pace.tick):
+            return
         powers = np.sum((self._waves @ (safe - means)).reshape(2, -1, self._n) ** 2, axis=0)
         hum = np.sqrt(powers.max(axis=0)) if len(powers) else np.full(self._n, np.nan)
         self._quick.append(np.concatenate([hum, contact.noise])[np.newaxis])
-        self._slow.append(np.abs(means)[np.newaxis])
         measures = np.full((3, self._n_sensors), np.nan)
         mains, drift, noise = measures[:, : self._n]
         mains[:], noise[:] = column_medians(self._quick.latest(self._quick.stop)).reshape(2, -1)
@@ -69,17 +74,16 @@ class PoorElectrodes:
             self._n_since_lost += 1
             band = history.band.latest(self._pace.slow_tick)[:, : self._n]
             bridges = _bridge_scores(band, contact.levels, good & contact.plausible)
-            drifts = drift / MOST_DRIFT * (self._n_since_lost > self._pace.ticks(_SLOW / 2))
+            drifts = drift / MOST_DRIFT * (self._n_since_lost > _SLOW / 2)
             self._weigh(np.array([mains / MOST_MAINS, drifts, bridges]), good)
         warned = np.argwhere(self._warned).tolist()
         warnings = frozenset((column, WARNING_REASONS[reason]) for reason, column in warned)
         self.state = Electrodes(measures[0], measures[1], measures[2], warnings)
 
     def _weigh(self, scores: Floats, good: Bools) -> None:
-        enough = self._pace.ticks(_CONFIRMING)
         fading = scores < np.where(self._warned, _MENDED, 1)
-        self._evidence = np.clip(self._evidence + (scores >= 1) - fading, 0, enough) * good
-        self._warned = np.where(self._warned, self._evidence > 0, self._evidence == enough)
+        self._evidence = np.clip(self._evidence + (scores >= 1) - fading, 0, _CONFIRMING) * good
+        self._warned = np.where(self._warned, self._evidence > 0, self._evidence == _CONFIRMING)
 
 
 def _bridge_scores(band: Floats, levels: Floats, among: Bools) -> Floats:

@@ -193,9 +193,10 @@ class Checkup:
         expected, good = self._expected(), self.sensors.good
         if not good.any() or (expected & ~good).sum() > _MOST_LOST * max(expected.sum(), 4):
             return True
+        steady = self._is_steady()
         # One that is only rough, as over a tense forehead, or is sound again, goes by its output.
         return self._is_small() and any(
-            reason == "unpredictable" or not self._is_steady()[column]
+            not steady[column] or (reason == "unpredictable" and self.sensors.scores[column] >= 1)
             for column, reason in self.sensors.reasons.items()
             if expected[column] and not whole[column]
         )

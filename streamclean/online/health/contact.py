@@ -12,6 +12,7 @@ from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.ring import RingBuffer
 from streamclean.kernels.window_statistics import (
     column_medians,
+    correlations,
     lower_median,
     robust_spreads,
     step_to_median,
@@ -33,6 +34,7 @@ _LEAST_SWING, _MOST_AT_RAILS = 500e-6, 0.15  # V between the rails; share of a t
 # What is each electrode's own, over what all share. Two or three may lie close together.
 _SAME_SIGNAL, _SAME_AMONG_FEW, _MOSTLY_SAME = 0.12, 0.03, 0.5
 _CHOPPED = 40.0  # dropouts a second; lost packets are longer
+_ECHOED = 0.75  # correlation; noise seldom reaches it by chance
 _SHARED = 0.75  # a fault of more than this share of the electrodes is a fault of all
 _CONFIRMING = 2  # ticks; one blink or one movement does not last as long
 
@@ -80,6 +82,9 @@ class Contact:
 
         clipped, silent = (at_rails >= 1) | is_chopped(tick, self._pace), self.levels < SILENT
         loud = self.levels > np.fmin(np.maximum(_TIMES_USUAL * self._usual, _LOUD[0]), _LOUD[1])
+        if loud.any():  # A flurry of large blinks is loud too, but shows in the quieter electrodes.
+            is_echoed = (np.abs(correlations(frames))[~loud] > _ECHOED).any(axis=0)
+            loud, noisy = loud & ~is_echoed, noisy * ~is_echoed
         damaged = np.count_nonzero(tick.damage[:, :n] != SOUND, axis=0) > len(tick.damage) / 2
         self.plausible = ~(clipped | silent | loud | damaged)
         lasting = loud & ~clipped & ~damaged & ~np.isnan(self._usual)

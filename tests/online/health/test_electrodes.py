@@ -35,6 +35,13 @@ def test_noise_is_the_size_of_what_lies_between_20_and_40_hz():
     assert np.delete(status.noise, 6).max() < 5e-6
 
 
+def test_a_flurry_of_large_blinks_over_a_tense_forehead_is_no_fault():
+    eeg = montage(blinks=5, blink_rate=60)
+    eeg.dirty[:2] += band(noise((2, 15000), 60e-6, 0), 250, 20, 100)
+    eeg.dirty[:, eeg.at(30, 40)] += np.outer([8, 8, 3, 3, 1, 1, 0, 0], sine(2500, 40e-6, 3))
+    assert judge(eeg).said("bad_channel") == []
+
+
 def test_one_clipping_electrode_is_railed():
     eeg = montage(EIGHT[:2])
     eeg.dirty[1, 5000:] = np.clip(eeg.dirty[1, 5000:] + sine(10000, 2e-3, 60), -1e-3, 1e-3)

@@ -36,9 +36,9 @@ def test_noise_is_the_size_of_what_lies_between_20_and_40_hz():
 
 
 def test_a_flurry_of_large_blinks_over_a_tense_forehead_is_no_fault():
-    eeg = montage(blinks=5, blink_rate=60)
-    eeg.dirty[:2] += band(noise((2, 15000), 60e-6, 0), 250, 20, 100)
-    eeg.dirty[:, eeg.at(30, 40)] += np.outer([8, 8, 3, 3, 1, 1, 0, 0], sine(2500, 40e-6, 3))
+    eeg, frontal = montage(), np.array([[8, 8, 3, 3, 1, 1, 1, 1]]).T
+    eeg.dirty[:] += np.sqrt(frontal) * band(noise((8, 15000), 30e-6, 0), 250, 20, 100)
+    eeg.dirty[:, eeg.at(30, 40)] += frontal * sine(2500, 25e-6, 3)
     assert judge(eeg).said("bad_channel") == []
 
 

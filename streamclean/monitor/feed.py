@@ -48,6 +48,7 @@ class Feed:
         self._bands, self._events = SignalLink(), TextLink()
         self._others = (self._clean, self._raw, self._bands, self._events)
         self._is_current = False  # whether `session` belongs to the present quality stream
+        self._quality_uid = ""
         self._advice = "Looking for the streams."
 
     def run(self, stop: threading.Event) -> None:
@@ -80,7 +81,9 @@ class Feed:
         """May block on a dead stream, so it does not hold the lock."""
         self._advice = _advice(self.name, streams)
         if self._quality.follow(streams, lambda s: self._is_output(s, "quality")):
-            self._is_current = False
+            assert self._quality.stream is not None
+            self._is_current &= self._quality.stream.uid == self._quality_uid
+            self._quality_uid = self._quality.stream.uid
             for link in self._others:
                 link.close()
             try:

@@ -23,6 +23,7 @@ class Link(ABC):
     def __init__(self) -> None:
         self.stream: Stream | None = None  # while connected
         self._heard = time.monotonic()
+        self._is_doubted = False
         self._failed: dict[str, float] = {}  # look-ups go on listing a dead stream for a while
 
     @property
@@ -34,9 +35,11 @@ class Link(ABC):
         """Connect to one of `streams` that `fits`, unless connected. True for a new connection."""
         now = time.monotonic()
         if self.stream:
-            # A pulled cable closes no connection: the stream only falls silent and unlisted.
+            # A pulled cable or a halted program closes no connection: the stream only falls
+            # silent and unlisted. It may go on, so the connection is kept until there is another.
             is_listed = any(stream.uid == self.stream.uid for stream in streams)
-            if is_listed or self.silence < _RETRY_SECONDS:
+            self._is_doubted = self.silence > _RETRY_SECONDS and (self._is_doubted or not is_listed)
+            if not (self._is_doubted and any(map(fits, streams))):
                 return False
             self.close()
         self._failed = {uid: at for uid, at in self._failed.items() if now - at < _RETRY_SECONDS}
@@ -58,7 +61,7 @@ class Link(ABC):
         self.close()
 
     def close(self) -> None:
-        self.stream = None
+        self.stream, self._is_doubted = None, False
 
     @abstractmethod
     def _open(self, stream: Stream) -> None: ...

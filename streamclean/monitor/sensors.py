@@ -18,7 +18,7 @@ _ELECTRODE_ADVICE = {
     "mains": "Poor contact: part the hair, rub the skin, add gel or water.",
     "drift": "Press it on and let it settle. If it is sweat, cool the room.",
     "bridged": "Gel or sweat joins it to a neighbour: dry the skin between them.",
-    "noise": "Relax the muscles beneath it; if that does not help, improve its contact.",
+    "noise": "Relax the muscles beneath it, or improve its contact.",
     "unsteady": "Close to failing: check its contact.",
 }
 _OTHER_ADVICE = {
@@ -39,9 +39,16 @@ def describe_sensor(name: str, role: str, quality: Quality) -> dict[str, Any]:
     }
 
 
-def _judge(name: str, role: str, quality: Quality) -> tuple[str, list[str]]:
+def warnings_of(name: str, quality: Quality) -> list[str]:
+    """What is poor about a sensor, though it is not bad."""
     # A bridge comes first: more gel, the remedy for the others, makes it worse.
     warnings = sorted(quality.warnings.get(name, ()), key=lambda why: why != "bridged")
+    is_rough = quality.noise.get(name, 0.0) >= _POOR_NOISE and quality.reason not in _SHARED_FAULTS
+    return [*warnings, "noise"] if is_rough and name not in quality.bads else warnings
+
+
+def _judge(name: str, role: str, quality: Quality) -> tuple[str, list[str]]:
+    warnings = warnings_of(name, quality)
     if name in quality.bads:
         reason = quality.bads[name][0]
         return ("marked", []) if reason == "marked" else ("bad", [reason, *warnings])
@@ -51,6 +58,4 @@ def _judge(name: str, role: str, quality: Quality) -> tuple[str, list[str]]:
     is_judged = quality.state in ("warming up", "cleaning") and quality.values["bad_channels_on"]
     if not is_judged or quality.reason in _SHARED_FAULTS or not score >= 0:
         return "unknown", []
-    if quality.noise.get(name, 0.0) >= _POOR_NOISE:
-        return "doubtful", ["noise"]
     return ("doubtful", ["unsteady"]) if score >= _DOUBTFUL else ("good", [])

@@ -139,6 +139,7 @@ class Session:
             for name, (reason, _) in self.quality.bads.items()
         ]
         now, recording = pylsl.local_clock(), self.quality.recording
+        is_gated = self.layout.projector == "gated" and values["projector_on"]
         ages = ((now - stamp, score) for stamp, score in self._muscle)
         return {
             "session": self.id,
@@ -151,7 +152,7 @@ class Session:
             "scores": [finite(min(scores.get(name, math.nan), 999)) for name in self.names],
             "bads": sorted(bads, key=lambda bad: -(bad["since"] or 0)),
             "stages": [self._stage(name) for name in self._stages],
-            "gated_share": finite(values["gated_share"]),
+            "gated_share": finite(values["gated_share"]) if is_gated else None,
             "n_saccades": finite(values["n_saccades"]),
             "frozen": values["frozen"] == 1,
             "recording": {

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from streamclean.lsl.quality import Quality, QualityLayout
+from streamclean.monitor.sensors import warnings_of
 from streamclean.online.results import ADVICE
 
 _NAMED_CHANNELS = 3
@@ -70,9 +71,9 @@ def alerts(quality: Quality, layout: QualityLayout, recording_message: str) -> l
 def _to_check(quality: Quality) -> str:
     """The channels that need a hand. The operator knows of those that are marked."""
     problems = {name: why for name, (why, _) in quality.bads.items() if why != "marked"}
-    problems |= {
-        name: ", ".join(whys) for name, whys in quality.warnings.items() if name not in quality.bads
-    }
+    for name in quality.scores:
+        if name not in quality.bads and (warnings := warnings_of(name, quality)):
+            problems[name] = ", ".join(warnings)
     named = [f"{name} ({why})" for name, why in problems.items()]
     return f"Check {_some(named)}." if named else ""
 

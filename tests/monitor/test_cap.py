@@ -18,7 +18,7 @@ from streamclean.lsl.quality import LiveStatus, QualityEncoder, QualityLayout
 from streamclean.online.results import ADVICE, Stage, Status
 from tests.support.page import check_that_it_fits, wait_until
 
-STAGES = (Stage("bad_channels", True, ""), Stage("muscle", True, ""))
+STAGES = tuple(Stage(name, True, "") for name in ("projector", "muscle", "bad_channels"))
 LABELS = """(buttons) => buttons.map((button) => {
     const { left, right, top, bottom, width } = button.firstChild.getBoundingClientRect();
     return width ? [button.innerText, left, right, top, bottom] : null;
@@ -43,7 +43,7 @@ class Reports:
 @contextmanager
 def reporting(name, roles, positions=()):
     source = {"name": name}
-    layout = QualityLayout(source, 250, 4, roles, STAGES, dict(positions), "", "ssp", "p01.xdf")
+    layout = QualityLayout(source, 250, 4, roles, STAGES, dict(positions), "", "gated", "p01.xdf")
     about = OWN_PREFIX + uuid.uuid4().hex, len(layout.channels), 10.0, "float32"
     outlet = Outlet(f"{name}-quality", "Quality", *about, layout.description())
     reports, encoder, done = Reports(roles), QualityEncoder(layout), threading.Event()

@@ -2,6 +2,7 @@
 
 import json
 import re
+import signal
 import subprocess
 import sys
 import threading
@@ -68,6 +69,8 @@ def test_a_session(rig, open_page):
     check_markers_and_band_power(rig, page)
     check_commands(rig, page)
     check_that_a_fault_and_an_outage_come_and_go(rig, page)
+    if sys.platform != "win32":
+        check_that_a_halted_run_is_not_taken_for_ended(rig, page)
     check_that_it_fits(page)
     check_the_end(rig, page)
 
@@ -144,6 +147,17 @@ def check_that_a_fault_and_an_outage_come_and_go(rig, page):
     marks = json.loads(request(rig.url, f"/api/traces?{query}")[1])["marks"]
     blank = [mark["stop"] - mark["start"] for mark in marks if mark["kind"] == "outage"]
     assert blank == [pytest.approx(status["lost_samples"], abs=2)]
+
+
+def check_that_a_halted_run_is_not_taken_for_ended(rig, page):
+    rig.run.send_signal(signal.SIGSTOP)
+    expect(page.locator("#state")).to_have_text("No answer")
+    # By then look-ups have stopped listing its streams.
+    wait_until(page, lambda: float(page.locator("#traces").get_attribute("data-late")) > 6)
+    assert page.locator("#state").inner_text() == "No answer"
+    rig.run.send_signal(signal.SIGCONT)
+    wait_for_colour(page, "traces", "clean")
+    expect(page.locator("#journal .marker").first).to_have_text("go")  # The past is kept.
 
 
 def check_the_end(rig, page):

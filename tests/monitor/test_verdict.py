@@ -24,6 +24,7 @@ def quality(state="cleaning", values=(), score=0.1, bads=(), reason="", **more):
         (quality(values={"muscle_on": 0}), "good", "not every check is on"),
         (quality(bads={"C3": ("flat", 1)}), "doubtful", "Check C3 (flat)."),
         (quality(warnings={"C3": ("mains", "drift")}), "doubtful", "Check C3 (mains, drift)."),
+        (quality(noise={"C3": 20e-6}), "doubtful", "Check C3 (noise)."),
         (quality(reason="electrode", bads=MANY), "bad", "E2 (flat) and 2 more"),
         (quality(reason="muscle"), "doubtful", "relax"),
         (quality(reason="unknown"), "bad", "no reason"),

@@ -99,7 +99,7 @@ export function drawSpectrum(canvas, spectrum) {
   const from = Math.max(to - 70, Math.min(to - 20, 10 * Math.floor(Math.min(...levels) / 10)));
   const marks = Array.from({ length: (to - from) / 10 + 1 }, (_, k) => from + 10 * k);
   const hertz = [1, 2, 5, 10, 20, 50, 100].filter((freq) => freq <= freqs.at(-1));
-  const { pen, x, y } = axes(
+  const { pen, em, x, y } = axes(
     canvas,
     {
       from: 0,
@@ -111,4 +111,5 @@ export function drawSpectrum(canvas, spectrum) {
   const line = (values) => values.map((dB, k) => [x(Math.log(freqs[k])), y(dB)]);
   if (raw) stroke(pen, line(raw), COLOUR.raw, 3);
   stroke(pen, line(clean), COLOUR.clean, 1.3);
+  write(pen, `dB ${ROLES[role].unit}/√Hz`, x(0) + 0.4 * em, y(from) - 0.8 * em, COLOUR.muted, "left");
 }

@@ -2,7 +2,7 @@
 // restarted server is picked up by the next request.
 
 import { updateBands } from "./bands.js";
-import { isLead, ROLES } from "./canvas.js";
+import { isLead } from "./canvas.js";
 import { CapTable } from "./cap.js";
 import { drawMuscle, drawSpectrum } from "./charts.js";
 import { Controls } from "./controls.js";
@@ -110,7 +110,7 @@ async function updateSpectrum() {
   const spectrum = chosen.length ? await get("spectrum", { session: view.session, channels }) : null;
   drawSpectrum(byId("spectrum"), spectrum && { ...spectrum, role: chosen[0].role });
   const what = chosen.length === 1 ? chosen[0].name : `mean of ${chosen.length}`;
-  setText("spectrum-note", spectrum ? `${what} · dB ${ROLES[chosen[0].role].unit}/√Hz` : "");
+  setText("spectrum-note", spectrum ? what : "");
 }
 
 /** Run `job` again `interval` ms after each end, so that at most one request of it is under way. */

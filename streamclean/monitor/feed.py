@@ -12,12 +12,14 @@ from streamclean.monitor.band_history import BandHistory
 from streamclean.monitor.links import SignalLink, TextLink
 from streamclean.monitor.session import Session, shown_channels
 from streamclean.monitor.verdict import Verdict, stopped
+from streamclean.wording import a_few
 
 _PULL_SECONDS = 0.03
 _LOOK_SECONDS = 0.25
 # The quality stream speaks ten times a second, but not while the cleaner connects to a source.
 _SILENT_SECONDS = 1.0
 _SILENT_WAITING_SECONDS = 5.0
+_FINDING_SECONDS = 10.0  # of cleaning, by when all outputs should be connected
 _ROLES = {"eeg", "mag", "grad", "eog", "ecg", "passed"}
 _NO_READINGS: dict[str, Any] = {
     **dict.fromkeys(("session", "pulse", "blink_rate", "lag_ms", "lost_samples")),
@@ -49,6 +51,7 @@ class Feed:
         self._others = (self._clean, self._raw, self._bands, self._events)
         self._is_current = False  # whether `session` belongs to the present quality stream
         self._quality_uid = ""
+        self._idle_at = time.monotonic()  # when nothing was being cleaned
         self._advice = "Looking for the streams."
 
     def run(self, stop: threading.Event) -> None:
@@ -75,7 +78,20 @@ class Feed:
             verdict = stopped(session.failure)
         else:
             verdict = _SILENT if self._quality.silence > patience else session.verdict()
-        return about | session.readings() | verdict._asdict()
+        readings = session.readings()
+        if verdict.state in ("warming_up", "cleaning"):
+            readings["alerts"] += self._missing(session)
+        return about | readings | verdict._asdict()
+
+    def _missing(self, session: Session) -> list[dict[str, str]]:
+        """An alert for outputs that cannot be found, or their panels would only look quiet."""
+        links = {"clean": self._clean, "events": self._events}
+        links |= {"bands": self._bands} if session.layout.has_bands else {}
+        names = [f"{self.name}-{suffix}" for suffix, link in links.items() if not link.stream]
+        if not names or time.monotonic() - self._idle_at < _FINDING_SECONDS:
+            return []
+        text = f"This page is without {a_few(names)}: check the firewall."
+        return [{"tone": "doubtful", "text": text}]
 
     def _connect(self, streams: list[Stream]) -> None:
         """May block on a dead stream, so it does not hold the lock."""
@@ -91,6 +107,8 @@ class Feed:
             except InputError:
                 self._quality.give_up()
         layout, quality, session = self._layout, self._quality.stream, self.session
+        if not (quality and session and self._is_current and session.is_cleaning):
+            self._idle_at = time.monotonic()
         if not (layout and quality):
             return
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from streamclean.lsl.quality import Quality
 from streamclean.monitor.json_numbers import finite
+from streamclean.wording import WARNING_ADVICE
 
 _DOUBTFUL = 0.7  # of the score at which a check fails
 _POOR_NOISE = 15e-6  # V; EEG has 1 to 8 µV in the band that is measured, and fails from 25
@@ -15,9 +16,7 @@ _ELECTRODE_ADVICE = {
     "non-finite": "The amplifier sends no values for it: check its channel settings.",
     "noisy": "Part the hair, add gel or water, and keep its wire still.",
     "unpredictable": "Unlike its neighbours: check its contact, its place and its plug.",
-    "mains": "Poor contact: part the hair, rub the skin, add gel or water.",
-    "drift": "Press it on and let it settle. If it is sweat, cool the room.",
-    "bridged": "Gel or sweat joins it to a neighbour: dry the skin between them.",
+    **WARNING_ADVICE,
     "noise": "Relax the muscles beneath it, or improve its contact.",
     "unsteady": "Close to failing: check its contact.",
 }

@@ -1,13 +1,12 @@
 """The one state and sentence at the top of the page, and the alerts beneath it."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from streamclean.lsl.quality import Quality, QualityLayout
 from streamclean.monitor.sensors import warnings_of
 from streamclean.online.results import ADVICE
+from streamclean.wording import a_few, signal_loss_warning
 
-_NAMED_CHANNELS = 3
 _PASSING = ("muscle", "artifact")  # These come and go in any session.
 _RECORDING_TROUBLE = {
     "slow": "The disk is too slow for the recording: close programs that use it.",
@@ -45,6 +44,9 @@ def judge(quality: Quality, source: str) -> Verdict:
         return Verdict(state, "doubtful" if reason in _PASSING else "bad", detail, "Not usable")
     if check:
         return Verdict(state, "doubtful", check, "Cleaning")
+    if quality.signal_loss:
+        detail = f"Much of the brain signal is lost at {a_few(list(quality.signal_loss))}."
+        return Verdict(state, "doubtful", detail, "Cleaning")
     if not (values["bad_channels_on"] and values["muscle_on"]):
         detail = "No problem found, but not every check is on: see Stages."
         return Verdict(state, "good", detail, "Cleaning")
@@ -57,13 +59,8 @@ def alerts(quality: Quality, layout: QualityLayout, recording_message: str) -> l
     if trouble := _RECORDING_TROUBLE.get(quality.recording):
         tone = "bad" if quality.recording == "failed" else "doubtful"
         found.append({"tone": tone, "text": recording_message or trouble})
-    if losses := sorted(quality.signal_loss.items(), key=lambda loss: -loss[1]):
-        shares = _some([f"{share:.0%} at {name}" for name, share in losses])
-        other = "" if layout.projector == "gated" else ", or use --projector gated"
-        text = (
-            f"An always-on projector takes much of the power, brain signal included: {shares}. "
-            f"Train on another channel{other}."
-        )
+    if quality.signal_loss:
+        text = signal_loss_warning(quality.signal_loss, layout.projector)
         found.append({"tone": "doubtful", "text": text})
     return found
 
@@ -75,9 +72,4 @@ def _to_check(quality: Quality) -> str:
         if name not in quality.bads and (warnings := warnings_of(name, quality)):
             problems[name] = ", ".join(warnings)
     named = [f"{name} ({why})" for name, why in problems.items()]
-    return f"Check {_some(named)}." if named else ""
-
-
-def _some(items: Sequence[str]) -> str:
-    more = f" and {len(items) - _NAMED_CHANNELS} more" if len(items) > _NAMED_CHANNELS else ""
-    return ", ".join(items[:_NAMED_CHANNELS]) + more
+    return f"Check {a_few(named)}." if named else ""

@@ -132,17 +132,18 @@ def test_it_says_what_to_do_and_calls_nothing_good_while_the_reference_is_off(pa
         expect(page.locator("#map [data-state=good]")).to_have_count(0)
 
 
-def test_a_full_disk_and_lost_signal_are_shown_whatever_the_state(page, monitor):
+def test_a_full_disk_lost_signal_and_missing_streams_are_shown_whatever_the_state(page, monitor):
     with reporting(monitor[0], {"Fp1": "eeg"}) as reports:
         reports.status = replace(reports.status, recording="recording", recorded_seconds=65.0)
         reports.change(gated_share=0.12)
         expect(page.locator("#recording")).to_have_text("Recording · p01.xdf · 1:05")
         expect(page.locator("#gated")).to_have_text("12")
-        expect(page.locator("#alerts")).to_be_hidden()
+        expect(page.locator("#alerts .bad")).to_have_count(0)
         reports.status = replace(reports.status, recording="failed")
         reports.change(signal_loss={"Fp1": 0.8})
         expect(page.locator("#alerts li")).to_contain_text(["not being written", "80% at Fp1"])
         expect(page.locator("#recording")).to_contain_text("Not recording")
+        expect(page.locator("#alerts")).to_contain_text(f"without {monitor[0]}-clean")
     expect(page.locator("#state")).to_have_text("Run ended")
     expect(page.locator("#recording")).to_be_hidden()
     expect(page.locator("#pulse")).to_have_text("\N{EN DASH}")

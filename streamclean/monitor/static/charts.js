@@ -2,7 +2,7 @@
 
 import { begin, COLOUR, ROLES, stroke, write } from "./canvas.js";
 
-const MINUTE = { from: 60, to: 0, ticks: [[60, "−60 s"], [40, "−40 s"], [20, "−20 s"], [0, "now"]] };
+const MINUTE = { from: 60, to: 0, ticks: [[60, "−60 s"], [30, "−30 s"], [0, "now"]] };
 const OUTAGE_SECONDS = 1.25;
 
 /** Draw labelled axes; each of `xs` and `ys` is {from, to, ticks: [[value, text]]}. */
@@ -12,7 +12,11 @@ function axes(canvas, xs, ys) {
   const share = (value, { from, to }) => Math.max(0, Math.min(1, (value - from) / (to - from)));
   const x = (value) => left + (right - left) * share(value, xs);
   const y = (value) => bottom + (top - bottom) * share(value, ys);
+  let reach = -Infinity;
   for (const [value, text] of xs.ticks) {
+    const half = pen.measureText(text).width / 2 + 0.2 * em;
+    if (x(value) - half < reach) continue; // no room for its label
+    reach = x(value) + half;
     stroke(pen, [[x(value), top], [x(value), bottom]], COLOUR.rule);
     write(pen, text, x(value), bottom + em);
   }

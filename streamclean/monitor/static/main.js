@@ -48,18 +48,17 @@ async function get(path, query = {}) {
 }
 
 async function updateStatus() {
-  const wasOffline = document.body.dataset.state === "offline";
   const reply = await get("status");
   if (reply) [status, statusAt] = [reply, Date.now()];
   const shown = reply ?? panels.offline(status, statusAt / 1000, refusal);
   panels.showState(shown);
   panels.showNumbers(shown);
+  operator.noteContact(Boolean(reply));
   operator.show(panels.isRunning(shown), shown.frozen);
   traces.absence = panels.isLive(shown) ? "" : shown.title;
   const elapsed = (Date.now() - statusAt) / 1000;
   drawMuscle(byId("muscle"), status?.muscle ?? [], layout?.muscle_threshold ?? 0, elapsed);
   if (!reply) return;
-  if (wasOffline) await operator.claim(); // It may be another run, with another secret.
   if (status.session !== (layout?.session ?? null)) adopt(await get("layout"));
   setText("stream", status.name + (layout ? ` · ${+layout.sfreq.toFixed(1)} Hz` : ""));
   traces.bads = new Set(status.bads.map(({ name }) => name));

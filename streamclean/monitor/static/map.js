@@ -52,7 +52,7 @@ export class SensorMap {
     if (radius < 10) return;
     const em = parseFloat(getComputedStyle(byId("head")).fontSize);
     let boxes = null;
-    for (let size = Math.min(1.35 * em, radius / 10); !boxes && size >= SMALLEST_TEXT; size *= 0.92) {
+    for (let size = Math.min(1.35 * em, Math.max(0.85 * em, radius / 10)); !boxes && size >= SMALLEST_TEXT; size *= 0.92) {
       const wide = ({ name }) => Math.max(2.3 * size, textWidth(shorten(name, LETTERS), size) + 0.9 * size);
       boxes = spread(placed, radius, wide, 1.75 * size);
       byId("placed").style.fontSize = `${size}px`;

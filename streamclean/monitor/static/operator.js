@@ -11,6 +11,7 @@ export class Operator {
   #key = null;
   #frozen = false;
   #clearing;
+  #isUnsure = false; // whether the key is this run's
 
   constructor() {
     addEventListener("hashchange", () => this.claim());
@@ -27,6 +28,7 @@ export class Operator {
   /** Take the secret out of the address, so that a copied link or a shared screen cannot give it
    * away, and ask whether it is this run's. It is kept for this tab only. */
   async claim() {
+    this.#isUnsure = false;
     const given = new URLSearchParams(location.hash.slice(1)).get("key");
     if (given !== null) history.replaceState(null, "", location.pathname);
     for (const key of new Set([given, this.#key, stored()].filter((k) => /^[\w-]+$/.test(k ?? "")))) {
@@ -36,6 +38,12 @@ export class Operator {
     }
     if (given || this.#key) this.#say("That link is not this run's. Open the one that it printed.", false);
     this.#keep(null);
+  }
+
+  /** After a time without the server, this may be another run, with another secret. */
+  noteContact(hasContact) {
+    if (!hasContact) this.#isUnsure = true;
+    else if (this.#isUnsure) this.claim();
   }
 
   /** `isOpen` is whether the run can take commands now. */
@@ -54,6 +62,7 @@ export class Operator {
 
   #keep(key, isChecked = true) {
     this.#key = key;
+    this.#isUnsure = !isChecked;
     stored(key ?? "");
     document.body.dataset.operator = key !== null && isChecked;
   }

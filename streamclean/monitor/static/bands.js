@@ -30,6 +30,8 @@ export async function updateBands(get, session) {
   const isUsable = Boolean(reply) && usable;
   const { unit } = rows.find(({ name }) => name === row);
   byId("bands-panel").dataset.usable = isUsable;
-  setText("bands-note", [row.replaceAll("_", " "), unit, isUsable ? "" : "not usable"].filter(Boolean).join(" · "));
+  const lacksBaseline = rows[0].value !== null && rows.some((r) => r.name.endsWith("_relative") && r.value === null);
+  const why = reply && lacksBaseline ? "no baseline yet" : "not usable";
+  setText("bands-note", [row.replaceAll("_", " "), isUsable ? unit : why].filter(Boolean).join(" · "));
   drawTrend(byId("trend"), trend, (performance.now() - at) / 1000);
 }

@@ -8,12 +8,14 @@ import numpy as np
 import sleepecg
 
 import streamclean
+from benchmarks.motion import electrode_motion
 from benchmarks.tables import data_folder, print_table
 
 Detector = Callable[[mne.io.BaseRaw], tuple[np.ndarray, np.ndarray | None]]  # samples, delays
 
 _BEAT_TOLERANCE, _BLINK_TOLERANCE = 0.15, 0.3  # s
 _UNSCORED = 5  # s at the start of an ECG record
+_MOTION_RECORDS = ("118", "119")  # those of the MIT-BIH Noise Stress Test
 _MITDB_RATE, _MITDB_STEP = 360.0, 5e-6  # Hz, V
 
 
@@ -80,6 +82,10 @@ class Tally:
         self.n_true, self.n_found = self.n_true + len(truth), self.n_found + len(found)
         return len(truth) + len(found) - 2 * len(errors)
 
+    @property
+    def f1(self) -> float:
+        return 2 * len(self.errors) / (self.n_true + self.n_found)
+
     def row(self) -> list[object]:
         hits, ms = len(self.errors), 1e3 / self.sfreq
         return [
@@ -97,13 +103,24 @@ def one_lead(samples: np.ndarray, sfreq: float, ch_type: str) -> mne.io.BaseRaw:
 
 
 def score_heartbeats(
-    paths: list[Path], lead: int, detect: Detector
+    paths: list[Path], lead: int, detect: Detector, snr: float | None = None
 ) -> tuple[Tally, dict[str, int]]:
-    """`detect` on one lead of MIT-BIH records, and its mistakes in each."""
+    """`detect` on one lead of MIT-BIH records, and its mistakes in each.
+
+    With `snr`, electrode motion is added, so many dB below a sine as high as the beats. As in the
+    Noise Stress Test, it comes after five minutes, and is then two minutes on and two off.
+    """
     tally, mistakes = Tally(_MITDB_RATE, _BEAT_TOLERANCE), {}
     for path in paths:
         with np.load(path) as record:
             samples, truth, flutter = record["leads"][lead], record["beats"], record["flutter"]
+        if snr is not None:
+            height = np.median([np.ptp(samples[beat - 18 : beat + 18]) for beat in truth[1:-1]])
+            motion = electrode_motion(len(samples) / _MITDB_RATE, _MITDB_RATE, int(path.stem[-3:]))
+            minutes = np.arange(len(samples)) / _MITDB_RATE / 60
+            is_on = (minutes >= 5) & ((minutes - 5) % 4 < 2)
+            motion = np.cumsum(np.diff(motion, prepend=0) * is_on)  # with no jump at either end
+            samples = samples + height / np.sqrt(8) / 10 ** (snr / 20) * motion
         scored = np.arange(len(samples)) >= _UNSCORED * _MITDB_RATE
         for start, stop in flutter:
             scored[start:stop] = False
@@ -120,6 +137,16 @@ def score_blinks(folder: Path, detect: Detector) -> Tally:
     return tally
 
 
+def movement(paths: list[Path]) -> None:
+    paths, ratios = [path for path in paths if path.stem.endswith(_MOTION_RECORDS)], (6, 0, -3)
+    rows = (
+        [name, *(score_heartbeats(paths, 0, detect, snr)[0].f1 for snr in ratios)]
+        for name, detect in HEARTBEATS.items()
+    )
+    columns = ["Detector", *(f"{snr} dB" for snr in ratios)]
+    print_table("F1 of heartbeats under simulated electrode motion", columns, rows if paths else [])
+
+
 def real_recordings(folder: Path) -> None:
     paths = sorted(folder.glob("ecg/mitdb_*.npz"))
     for lead, word in enumerate(["first", "second"] if paths else []):
@@ -134,6 +161,7 @@ def real_recordings(folder: Path) -> None:
         ]
         title = "Records on which sleepecg makes fewer mistakes"
         print_table(title, ["Record", "streamclean, live", "sleepecg"], lost)
+    movement(paths)
     rows = ([name, *score_blinks(folder, detect).row()] for name, detect in BLINKS.items())
     print_table("Blinks in an EOG lead, labelled from video", Tally.COLUMNS, rows)
 

@@ -18,8 +18,24 @@ from streamclean.kernels.traces import (
     vertex,
 )
 
-N_POINTS = 24  # of a waveform, 8 ms apart, from 120 ms before the R peak
-_N_FLOOR = 60  # values of the envelope, 30 ms apart, that give its floor
+_LOWEST_RATE = 250.0  # Hz; enough to time an R peak to 2 ms
+N_POINTS, _N_BEFORE = 24, 15  # of a waveform, and those before the R peak: it must end in the past
+_N_FLOOR = 60  # values of the envelope that give its floor
+
+# Times, in seconds.
+BEFORE_QRS = 0.13  # from the envelope's peak back to where a lone beat has not begun
+_SPAN = 0.032  # puts the largest gain near 14 Hz, above P and T waves and below muscle
+_WIDTH = 0.085  # a usual QRS complex
+_HOLD = 0.07  # joins the humps of a wide complex, and adds to every delay
+_FLOOR_SPACING = 0.03  # so that the floor spans two beats
+_R_REACH, _BASE_REACH = 0.06, 0.09  # from a complex's middle to its R peak, and to the baseline
+_POINT_SPACING, _SLOPE_SPAN = 0.008, 0.016  # of a waveform
+
+_FLOOR_QUANTILE = 0.35  # lies between beats even at the fastest pulse
+_LOWEST_FLOOR = 0.01  # of a peak's height, for a noiseless lead
+_POLARITY_BONUS = 0.25  # S must exceed R by about twice this to be taken for it
+_LEAST_SKIRT = 0.02  # of a peak's swing, beyond the reach of the trace's filter
+_SHARPENING = 0.6  # share of each slope taken off the next, since movement is blunter than a QRS
 
 PEAK = np.dtype(
     [
@@ -32,6 +48,7 @@ PEAK = np.dtype(
         ("waveform", "f8", N_POINTS),
         ("likeness", "f8"),  # correlation of the waveform with the lead's template
         ("merit", "f8"),  # height over the threshold; 0 for no peak
+        ("is_doubtful", "?"),  # of a strange shape, on a restless lead
     ],
     align=True,
 )
@@ -57,9 +74,8 @@ _CLOCK = np.dtype(
 
 def make_qrs_clock(sfreq: float) -> Records:
     """The record that all leads of a heartbeat detector share."""
-    clock = make_clock(_CLOCK, sfreq, 250.0)
-    # The span puts the largest gain near 14 Hz, above P and T waves and below muscle.
-    for name, seconds in [("span", 0.032), ("width", 0.085), ("hold", 0.07)]:
+    clock = make_clock(_CLOCK, sfreq, _LOWEST_RATE)
+    for name, seconds in [("span", _SPAN), ("width", _WIDTH), ("hold", _HOLD)]:
         clock[name] = np.maximum(1, np.round(seconds * clock["rate"]))
     return clock
 
@@ -85,26 +101,26 @@ def follow_envelope(clock: Record, track: Record) -> bool:
 
 @kernel
 def describe_peak(clock: Record, track: Record, peak: Record) -> None:
-    """Fill in all of `peak` but its merit, for the envelope's latest peak."""
+    """Fill in all of `peak` but its merit and doubt, for the envelope's latest peak."""
     trace, envelope = track.trace, track.envelope
     peak.centre, peak.height = track.top, envelope[track.top & MASK]
-    stride = ticks(clock.rate, 0.03)
+    stride = ticks(clock.rate, _FLOOR_SPACING)
     n = min(_N_FLOOR, (track.n_usable - clock.n_taps - 2 * clock.span - clock.width) // stride)
     for k in range(n):
         clock.scratch[k] = envelope[(clock.tick - k * stride) & MASK]
-    least = 0.01 * peak.height
-    peak.clearance = peak.height / max(quantile(clock.scratch, n, 0.35), least)
-    before = envelope[(peak.centre - ticks(clock.rate, 0.13)) & MASK]
+    least = _LOWEST_FLOOR * peak.height
+    peak.clearance = peak.height / max(quantile(clock.scratch, n, _FLOOR_QUANTILE), least)
+    before = envelope[(peak.centre - ticks(clock.rate, BEFORE_QRS)) & MASK]
     peak.isolation = peak.height / max(before, least)
 
     middle = peak.centre - clock.span - clock.width // 2
-    reach, far = ticks(clock.rate, 0.06), ticks(clock.rate, 0.09)
+    reach, far = ticks(clock.rate, _R_REACH), ticks(clock.rate, _BASE_REACH)
     base = (trace[(middle - far) & MASK] + trace[(middle + far) & MASK]) / 2
     largest, r_peak = -1.0, middle
     for k in range(middle - reach, middle + reach + 1):
         swing = trace[k & MASK] - base
         # Where R and S are about as large, keep to the one that was taken before.
-        size = abs(swing) + 0.25 * track.polarity * swing
+        size = abs(swing) + _POLARITY_BONUS * track.polarity * swing
         if size > largest:
             largest, r_peak = size, k
     at = trace[r_peak & MASK]
@@ -116,17 +132,19 @@ def describe_peak(clock: Record, track: Record, peak: Record) -> None:
     for k in range(clock.n_taps // 2 + 1, clock.n_taps + 2):
         left, right = trace[(r_peak - k) & MASK] - base, trace[(r_peak + k) & MASK] - base
         skirt = max(skirt, abs(left), abs(right))
-    if skirt < 0.02 * abs(at - base):
+    if skirt < _LEAST_SKIRT * abs(at - base):
         peak.clearance = 1.0
 
     # The waveform is the slope, which a wandering baseline hardly touches.
-    gap = ticks(clock.rate, 0.016)
+    gap, last_slope = ticks(clock.rate, _SLOPE_SPAN), 0.0
     for k in range(N_POINTS):
-        place = peak.r_peak + (k - 15) * 0.008 * clock.rate
+        place = peak.r_peak + (k - _N_BEFORE) * _POINT_SPACING * clock.rate
         i = int(np.floor(place))
         left = trace[(i + gap) & MASK] - trace[i & MASK]
         right = trace[(i + gap + 1) & MASK] - trace[(i + 1) & MASK]
-        peak.waveform[k] = (left + (place - i) * (right - left)) / peak.height
+        slope = (left + (place - i) * (right - left)) / peak.height
+        peak.waveform[k] = slope - _SHARPENING * (last_slope if k else slope)
+        last_slope = slope
     peak.likeness = resemblance(peak.waveform, track.template)
 
 

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.motion import electrode_motion
 from streamclean.kernels.heartbeats import find_heartbeats, make_heartbeat_detector
 from tests.support.leads import NOISES, beat_times, bumps, detect, ecg, mistakes, noise
 
@@ -86,6 +87,14 @@ def test_a_loose_lead_falls_silent_and_comes_back(size):
     lead = np.where(MIDDLE, size * noise("white", SECONDS, SFREQ, seed=2), LEAD)
     assert errors(lead, truth=[], start=25, stop=39.9) == NONE
     assert errors(lead, start=43) == NONE
+
+
+def test_a_moving_electrode_adds_few_beats_and_hides_few():
+    n_wrong = 0
+    for seed in range(5):
+        lead = LEAD + (TIMES > 10) * 0.4 * electrode_motion(SECONDS, SFREQ, seed)
+        n_wrong += sum(map(len, mistakes(BEATS, detect("heartbeat", lead, SFREQ)[:, 0], 0.05, 10)))
+    assert n_wrong < 0.12 * 5 * len(BEATS)
 
 
 @pytest.mark.parametrize("kind", NOISES)

@@ -8,7 +8,7 @@ beats, so on a restless lead an early one of a strange shape waits, and gives wa
 import numpy as np
 
 from streamclean.kernels.jit import kernel
-from streamclean.kernels.qrs import ENVELOPE_FIELDS, N_POINTS, PEAK
+from streamclean.kernels.qrs import ENVELOPE_FIELDS, N_POINTS, PEAK, resemblance
 from streamclean.kernels.traces import Record
 
 N_HEIGHTS = 8  # beats that set the level
@@ -47,7 +47,7 @@ _OUTGROWN = 1.2  # A peak so many times higher shows that the one before was a P
 _OVER_PRECURSOR, _NEAR_LEVEL = 1.5, 0.9  # either shows that a peak is no P wave
 
 # Shares of the level from which a lead is restless; a still one lies far below both.
-_RESTLESS_FLOOR, _RESTLESS_CLUTTER = 0.1, 0.3
+_RESTLESS_FLOOR, _RESTLESS_CLUTTER = 0.125, 0.33
 _FAMILIAR_SHARE = 0.7  # of a strange neighbour's height; a lower peak may be a learned P wave
 
 TRACK = np.dtype(
@@ -97,7 +97,8 @@ def consider(clock: Record, track: Record, peak: Record) -> None:
     is_restless = (
         floor > _RESTLESS_FLOOR * track.level or track.clutter > _RESTLESS_CLUTTER * track.level
     )
-    peak.is_doubtful = is_restless and track.proven_level > 0 and peak.likeness < FAMILIAR
+    is_strange = peak.likeness < FAMILIAR and recurrence(track, peak) < ALIKE
+    peak.is_doubtful = is_restless and is_strange and track.proven_level > 0
 
     rival = track.candidate
     if peak.merit > _WEAKEST and (rival.merit == 0 or _beats_rival(clock, track, peak, rival)):
@@ -126,6 +127,13 @@ def _timely_merit(clock: Record, track: Record, peak: Record) -> float:
     """The merit of `peak`, halved if it is a whole interval early or late."""
     intervals = (peak.centre - track.last.centre) / clock.rate / track.interval
     return peak.merit / (1 + abs(intervals - 1))
+
+
+@kernel
+def recurrence(track: Record, peak: Record) -> float:
+    """How like one of the last two beats `peak` is: ectopic beats repeat, and noise does not."""
+    to_last = resemblance(peak.waveform, track.last.waveform)
+    return max(to_last, resemblance(peak.waveform, track.earlier_waveform))
 
 
 @kernel

@@ -18,6 +18,7 @@ from streamclean.kernels.beat_choice import (
     consider,
     is_due,
     outgrows,
+    recurrence,
 )
 from streamclean.kernels.jit import Bools, Floats, Ints, kernel
 from streamclean.kernels.qrs import (
@@ -26,7 +27,6 @@ from streamclean.kernels.qrs import (
     describe_peak,
     follow_envelope,
     make_qrs_clock,
-    resemblance,
 )
 from streamclean.kernels.traces import (
     MASK,
@@ -130,11 +130,7 @@ def _judge_beat(clock: Record, track: Record) -> bool:
     is_familiar = beat.likeness > FAMILIAR and 1 / _USUAL_SIZE < size < _USUAL_SIZE
     if is_familiar:
         track.last_familiar = beat.centre
-    likeness = max(
-        beat.likeness,
-        resemblance(beat.waveform, last.waveform),
-        resemblance(beat.waveform, track.earlier_waveform),
-    )
+    likeness = max(beat.likeness, recurrence(track, beat))
     standing_out = min(beat.clearance, _ISOLATION_WEIGHT * beat.isolation)
     is_noise = (
         standing_out < (_CLEAR if likeness < ALIKE else _LIKE_NOISE)

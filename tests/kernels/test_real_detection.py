@@ -29,7 +29,7 @@ def heartbeat_accuracy(recordings, find, every=1):
 
 
 @pytest.mark.parametrize(
-    ("leads", "every", "floor"), [([0], 1, 0.9965), ([1], 1, 0.94), ([1, 0], 5, 0.99)]
+    ("leads", "every", "floor"), [([0], 1, 0.9965), ([1], 1, 0.95), ([1, 0], 5, 0.99)]
 )
 def test_heartbeats_live(recordings, leads, every, floor):
     delays = []

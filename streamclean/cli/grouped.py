@@ -7,7 +7,7 @@ import click
 # The flags that commands share, which come after a command's own.
 _SHARED = {
     "Channels": "--labels --unit --sfreq --info --eog --ecg --exclude --bads --montage",
-    "Band power": "--bands --band-channels --baseline --smoothing",
+    "Band power": "--bands --band-channels --baseline --smoothing --hold",
     "Profiles": "--profile --save-profile --save-proj --freeze --overwrite",
     "Output": "--highpass --lowpass --notch --average-reference --apply-projs --repair --suppress",
     "Eyes and heart": "--blinks --saccades --heartbeats --projector --n-eeg --memory "

@@ -61,7 +61,7 @@ class Outputs:
         if self.bands:
             self.bands.close()
         bands = self._choices.bands
-        timing = {"smoothing": bands.smoothing, "baseline": bands.baseline} if bands else {}
+        timing = {name: getattr(bands, name) for name in ("smoothing", "baseline", "hold")}
         channels, desc = layout.channels, layout.description(self._about | timing)
         shape = len(channels), layout.rate, "float32"
         self.bands = self._open("bands", "BandPower", desc, shape, channels, layout.rows)

@@ -112,11 +112,12 @@ def test_a_profile_is_not_carried_over_to_other_channels(stream_name, freeze):
     with Cleaner(raw.info) as cleaner:
         cleaner.process(raw.get_data())
     sent, amplifier = microvolts(raw)[:300], Amplifier(stream_name, raw.ch_names)
-    with cleaning(amplifier, Settings(freeze=freeze), cleaner.profile()) as run:
+    always_on = Settings(projector="weighted", freeze=freeze)
+    with cleaning(amplifier, always_on, cleaner.profile()) as run:
         amplifier.send(sent)
         assert not np.array_equal(run.clean.receive(300)[0], sent)
         amplifier.close()
-        amplifier = Amplifier(stream_name, raw.ch_names[:8])
+        amplifier = Amplifier(stream_name, [f"E{number}" for number in range(8)])
         if freeze:
             assert "Still waiting" in run.events.first("notice")["message"]
         else:

@@ -54,14 +54,14 @@ BLINK = Tuning(
     reserve=0,
 )
 SACCADE = Tuning(
-    quick=Opener(low=6.5, high=45, spreads=2, floor=0.2, echo=1.0),
-    smooth=Opener(low=2.7, high=9, spreads=6, floor=0.33, echo=1.2),
+    quick=Opener(low=3.5, high=45, spreads=2.2, floor=0.24, echo=1.1),
+    smooth=Opener(low=1.1, high=18, spreads=5, floor=0.28, echo=1.0),
     against=1,
-    steepness=52,
-    held_from=2.4,
-    closing=0.015,
-    baseline=0.15,
-    reserve=0.8,
+    steepness=45,
+    held_from=1.4,
+    closing=0.02,
+    baseline=0.14,
+    reserve=1.1,
 )
 BLINK_RELEASE = 0.35  # s; about as fast as the dip after a blink fades
 
@@ -71,7 +71,7 @@ _POWER = 2.5  # of the excess over the limit: a chance crossing hardly opens the
 _CATCH_UP = 25.0  # Hz
 # An artifact is rare while its tally is under this. It counts crossings of the limit by this
 # factor, at most one in so many s, and forgets them in so many s.
-_RARE, _TALLIED, _TALLY_PAUSE, _TALLY_MEMORY = 4.0, 1.7, 0.5, 40.0
+_RARE, _TALLIED, _TALLY_PAUSE, _TALLY_MEMORY = 4.5, 1.5, 0.3, 35.0
 _ECHO = 0.15  # s for which a swing is remembered: a cycle of theta
 _BEYOND_RHYTHMS, _LATELY = 0.45, 0.7  # a swing this large within about so many s was a blink
 _SPREAD_PACE = 0.3  # share by which a spread can change in a second, once it has settled

@@ -15,9 +15,11 @@ _GUESS_WEIGHT, _PROFILE_WEIGHT = 8.0, 20.0  # in typical saccades
 # share of its largest value times the root of their number.
 _GUESS_ERROR = 0.03
 _FEWEST_AGREEING = 3  # steps, where there is no guess
+_UNIT = 0.6  # of the usual step, which is a large one if a lead alone has shown it
 _LEAST_SIDEWAYS = 0.6  # share of a step that the blink's pattern must leave unexplained
 # An amplifier's high-pass lets a step fade. Per s: until steps show it, and its limits.
 _USUAL_FADING, _LEAST_FADING, _MOST_FADING = 0.8, 0.5, 10.0
+_UNRETURNED = 0.35  # quantile of the steps' fading: a look back makes some seem to fade fast
 
 
 class Step(NamedTuple):
@@ -77,7 +79,7 @@ class SaccadePattern:
         )
         left = np.sum(later * scales * wanted, axis=1)[alike] / products[alike]
         fadings = -np.log(np.maximum(left, np.exp(-_MOST_FADING * LATER))) / LATER
-        fading = max(np.median([_USUAL_FADING, *fadings]), _LEAST_FADING)
+        fading = max(np.quantile([*[_USUAL_FADING] * 2, *fadings], _UNRETURNED), _LEAST_FADING)
         return Saccade(pattern[np.newaxis], float(error), float(1 / fading))
 
 
@@ -94,4 +96,4 @@ def _commonest(steps: Floats, blinks: Floats, scales: Floats) -> Floats | None:
     if counts.max(initial=0) < _FEWEST_AGREEING:
         return None
     best = counts.argmax()
-    return np.asarray(steps[best] * np.median(sizes[alike[best]]) / sizes[best])
+    return np.asarray(_UNIT * steps[best] * np.median(sizes[alike[best]]) / sizes[best])

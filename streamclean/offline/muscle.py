@@ -189,7 +189,9 @@ def _band(info: mne.Info, filter_freq: Band) -> tuple[Band, list[float]]:
     """The band to use, and the frequencies to notch in it."""
     edges, sfreq = np.array(filter_freq, object), info["sfreq"]
     given = [edge for edge in edges.flat if edge is not None]
-    if edges.shape != (2,) or not all(isinstance(x, Real) and 0 <= x < np.inf for x in given):
+    if edges.shape != (2,) or not all(
+        isinstance(x, Real) and 0 <= float(x) < np.inf for x in given
+    ):
         raise InputError(
             f"filter_freq is {filter_freq!r}; expected two frequencies, such as (110, 140)."
         )

@@ -85,4 +85,5 @@ def _spectrum(
     frequencies = np.fft.rfftfreq(len(signals), 1 / sfreq)
     band = (frequencies >= _BAND[0]) & (frequencies <= _BAND[1])
     spectrum = np.fft.rfft(signals * taper[:, None], axis=0)[band]
-    return frequencies[band], 2 * np.abs(spectrum) ** 2 / (len(signals) * np.sum(taper**2))
+    power = 2 * np.abs(spectrum) ** 2 / (len(signals) * np.sum(taper**2))
+    return frequencies[band].astype(np.float64), power

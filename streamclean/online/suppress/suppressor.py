@@ -1,5 +1,7 @@
 """The data path's half of `suppress`."""
 
+import math
+
 import numpy as np
 
 from streamclean.kernels import bursts
@@ -27,10 +29,9 @@ class Suppressor:
     def __init__(self, pace: Pace, columns: Columns) -> None:
         sfreq = pace.sfreq
         spans = _POWER_SPAN, _RELEASE, _FAST_RELEASE, _BASELINE
-        rates = bursts.BurstRates(
-            *(float(-np.expm1(-1 / (span * sfreq))) for span in spans),
-            spike=max(1, round(_SPIKE * sfreq)),
-        )
+        power, release, fast_release, baseline = (-math.expm1(-1 / (s * sfreq)) for s in spans)
+        spike = max(1, round(_SPIKE * sfreq))
+        rates = bursts.BurstRates(power, release, fast_release, baseline, spike)
         fast = butterworth(2, sfreq, _FASTER_THAN_MOVEMENT, None)
         designs = bands.muscle_filter(sfreq), fast, bands.size_filter(sfreq)
         self._states, self._models = [], []

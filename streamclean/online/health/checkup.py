@@ -108,7 +108,7 @@ class Checkup:
         is_live = history.dropped(self._pace.slow_tick).mean() <= _MOST_DROPPED
         if contact and (is_live or is_chopped(tick, self._pace)):
             is_tense = bool(self._muscle and self._muscle.is_alarmed)
-            contact.add(tick, history, self._in_use()[eeg], is_tense)
+            contact.add(tick, history, self._in_use(), is_tense)
             self._plausible[eeg] = contact.plausible
             self._n_plausible[eeg] = (self._n_plausible[eeg] + 1) * contact.plausible
             shares = self._plausible_share[eeg]
@@ -180,9 +180,12 @@ class Checkup:
         )
 
     def _in_use(self) -> Bools:
-        """The good sensors, without inputs that were never plugged in if others were."""
-        good = self.sensors.good
-        return good & self._proven if (good & self._proven)[: self._n_eeg].any() else good
+        """The good electrodes, without inputs that were never plugged in if others were."""
+        good = self.sensors.good[: self._n_eeg]
+        if not good.any():  # Or their recovery could never end the fault.
+            return ~self._marked[: self._n_eeg]
+        proven = good & self._proven[: self._n_eeg]
+        return proven if proven.any() else good
 
     def _shared_fault(self) -> str:
         """Beside MEG, a cap that nobody wears is no fault."""

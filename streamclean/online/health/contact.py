@@ -34,7 +34,7 @@ _LEAST_SWING, _MOST_AT_RAILS = 500e-6, 0.15  # V between the rails; share of a t
 # What is each electrode's own, over what all share. Two or three may lie close together.
 _SAME_SIGNAL, _SAME_AMONG_FEW, _MOSTLY_SAME = 0.12, 0.03, 0.5
 _CHOPPED = 40.0  # dropouts a second; lost packets are longer
-_ECHOED = 0.75  # correlation; noise seldom reaches it by chance
+_ECHOED, _ECHO_SIZE = 0.75, 0.6  # a correlation that noise seldom reaches; share of the level
 _SHARED = 0.75  # a fault of more than this share of the electrodes is a fault of all
 _CONFIRMING = 2  # ticks; one blink or one movement does not last as long
 
@@ -77,20 +77,17 @@ class Contact:
         powers = 2 * np.abs(np.fft.rfft(frames, axis=0) / n_times) ** 2
         fast, total = powers[self._is_fast].sum(axis=0), powers.sum(axis=0)
         self.levels, self.noise = robust_spreads(frames), np.sqrt(fast)
-        noisy = np.minimum(self.noise / _MOST_FAST, self.levels / _MOST_LEVEL)
         at_rails = self._time_at_rails(tick) / _MOST_AT_RAILS
 
         clipped, silent = (at_rails >= 1) | is_chopped(tick, self._pace), self.levels < SILENT
-        loud = self.levels > np.fmin(np.maximum(_TIMES_USUAL * self._usual, _LOUD[0]), _LOUD[1])
-        if loud.any():  # A flurry of large blinks is loud too, but shows in the quieter electrodes.
-            is_echoed = (np.abs(correlations(frames))[~loud] > _ECHOED).any(axis=0)
-            loud, noisy = loud & ~is_echoed, noisy * ~is_echoed
+        loud = self._loud(frames)
         damaged = np.count_nonzero(tick.damage[:, :n] != SOUND, axis=0) > len(tick.damage) / 2
         self.plausible = ~(clipped | silent | loud | damaged)
         lasting = loud & ~clipped & ~damaged & ~np.isnan(self._usual)
         steps = _USUAL_STEP * self.plausible + _USUAL_STEP_WHILE_LOUD * lasting
         self._usual = step_to_median(self._usual, self.levels, steps)
         self._own.add(frames, self.noise, in_use, self.plausible)
+        noisy = np.minimum(self.noise / _MOST_FAST, self.levels / _MOST_LEVEL) * loud
         # Noise that lies mostly below the fast band is no muscle, whatever the alarm says.
         loose = np.maximum(noisy, self._own.rises * loud) * (fast < total / 3)
         self.scores = np.array([at_rails, noisy, loose])
@@ -106,15 +103,30 @@ class Contact:
             fault = "clipped"
         else:
             fault = "no_signal" if _most(silent & ~damaged, in_use) else noise
-        self._n_doubtful = self._n_doubtful + 1 if fault else 0
-        is_certain = self._n_doubtful >= _CONFIRMING or fault in ("clipped", "no_signal")
-        if is_certain:  # It began before it was certain, and the filters ring after it.
-            history.note_fault(-(_CONFIRMING + 1) * n_times, n_times, n)
         # A lasting roughness is not usable either, but blinks may still be learned through it.
+        is_rough = _nearly_all(self._rough(), in_use)
+        self.fault = self._confirmed(fault, history) or noise * is_rough
+
+    def _loud(self, frames: Floats) -> Bools:
+        loud = self.levels > np.fmin(np.maximum(_TIMES_USUAL * self._usual, _LOUD[0]), _LOUD[1])
+        if loud.any():  # A flurry of blinks is loud too, but shows in far quieter electrodes.
+            quieter = ~loud[:, np.newaxis] & (self.levels[:, np.newaxis] < _ECHO_SIZE * self.levels)
+            loud &= ~(quieter & (np.abs(correlations(frames)) > _ECHOED)).any(axis=0)
+        return loud
+
+    def _confirmed(self, fault: str, history: History) -> str:
+        """`fault` once it is certain, and from then on nothing is learned from its time."""
+        self._n_doubtful = self._n_doubtful + 1 if fault else 0
+        if self._n_doubtful < _CONFIRMING and fault not in ("clipped", "no_signal"):
+            return ""
+        n_times = self._pace.slow_tick  # It began earlier, and the filters ring after it.
+        history.note_fault(-(_CONFIRMING + 1) * n_times, n_times, self._n)
+        return fault
+
+    def _rough(self) -> Bools:
         self._recent.append(self.levels[np.newaxis])
         lately = column_medians(self._recent.latest(self._recent.stop))
-        is_rough = _nearly_all((lately > _ROUGH) & (self.levels > _LOUD[0]), in_use)
-        self.fault = fault if is_certain else noise * is_rough
+        return (lately > _ROUGH) & (self.levels > _LOUD[0])
 
     def _time_at_rails(self, tick: Tick) -> Floats:
         """The share of each electrode's samples that tie for its highest or its lowest value."""

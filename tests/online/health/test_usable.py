@@ -99,6 +99,15 @@ def test_one_electrode_without_contact_holds_it_down_until_mended_marked_or_repa
         assert cleaner.process(eeg.dirty[:, eeg.at(30, 40)]).usable[250:].mean() > 0.9
 
 
+def test_electrodes_that_have_all_failed_in_turn_come_back():
+    eeg = montage(EIGHT[:2])
+    eeg.dirty[0, eeg.at(10, 35)] += noise(6250, 300e-6)
+    eeg.dirty[1, eeg.at(20, 35)] = 0
+    run = judge(eeg)
+    assert len(run.said("bad_channel")) == len(run.said("good_channel")) == 2
+    assert run.share("", 50) > 0.8
+
+
 def test_a_large_cap_can_spare_a_few():
     eeg = case(failures=(("C3", "flat", 20), ("P4", "noisy", 20)))
     assert judge(eeg).share("", 26) > 0.9

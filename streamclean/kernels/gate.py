@@ -65,7 +65,7 @@ SACCADE = Tuning(
 )
 BLINK_RELEASE = 0.35  # s; about as fast as the dip after a blink fades
 
-_SHUT, _WIDEST = 0.5, 2000.0  # Hz of opening
+_SHUT, WIDEST = 0.5, 2000.0  # Hz of opening
 _POWER = 2.5  # of the excess over the limit: a chance crossing hardly opens the gate
 # What passed before the gate opened is let out no faster than this, or it would end in a click.
 _CATCH_UP = 25.0  # Hz
@@ -119,7 +119,7 @@ class Aim(NamedTuple):
 
     patterns: Floats  # (n_patterns, n_sensors) the first is a typical artifact
     weights: Floats  # (n_patterns, n_sensors)
-    gains: Floats  # (n_patterns,) share of the opening
+    widest: Floats  # (n_patterns,) Hz; weak patterns follow slowly, and so take little brain signal
     predictors: Floats  # (n_sensors, n_sensors) each sensor from the others
     doubts: Floats  # (n_sensors,) the spread of each prediction's error
     spread: float  # of the first source in calm time, until the gate has measured it
@@ -161,6 +161,8 @@ def pass_gate(
     if len(frames) == 0 or (state.age == 0 and len(aim.patterns) == 0):
         return
     release = exp(-state.period / aim.release)
+    for c in range(len(taken) if len(aim.patterns) else 0):
+        taken[c] *= aim.patterns[0, c] != 0  # A sensor that has turned bad passes through at once.
     for t in range(len(frames)):
         frame, codes, gone = frames[t, first:], damage[t, first:], removed[t, first:]
         if state.age == 0:
@@ -206,7 +208,7 @@ def _follow(state: Record, aim: Aim, moved: Floats, taken: Floats, is_masked: bo
     if state.popped >= 0:  # Go by the others' word for it until the gate has shut.
         moved[state.popped] = dot(aim.predictors[state.popped], moved)
     for k in range(len(aim.patterns)):
-        size, own = dot(aim.weights[k], moved), opening * aim.gains[k]
+        size, own = dot(aim.weights[k], moved), min(opening, aim.widest[k])
         size *= min(1.0, (_LARGEST / size) ** 2)
         unmet = size - dot(aim.weights[k], taken)
         # Wide open, each change is taken at once, and only what passed earlier is let out slowly.
@@ -240,7 +242,7 @@ def _opening(state: Record, source: float, signed: bool, is_masked: bool) -> flo
     excess = over / (1 + reserve) - 1
     if excess <= 0:
         return state.held
-    opening = min(_WIDEST, state.steepness * excess**_POWER)
+    opening = min(WIDEST, state.steepness * excess**_POWER)
     state.held = max(state.held, opening * min(1.0, (size / state.held_from) ** 2))
     return max(opening, state.held)
 
@@ -278,7 +280,10 @@ def _popped(aim: Aim, moved: Floats, source: float, lately: float) -> int:
     if not (is_most and error > _POP_SPREADS * aim.doubts[loudest]):
         return -1
     # Plain least squares, which a pattern that is a little off does not upset.
-    others = dot(pattern, moved) - pattern[loudest] * own
-    others /= dot(pattern, pattern) - pattern[loudest] ** 2
+    product = power = 0.0
+    for c in range(len(moved)):
+        if c != loudest and weights[c] != 0:
+            product, power = product + pattern[c] * moved[c], power + pattern[c] ** 2
+    others = product / power
     is_alone = abs(others * pattern[loudest]) < _POP_OTHERS * abs(own)
     return loudest if is_alone and others / source < _POP_OTHERS else -1

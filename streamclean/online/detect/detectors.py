@@ -15,6 +15,7 @@ from streamclean.kernels.leads import Leads, watch_blinks, watch_heartbeats, wat
 from streamclean.kernels.saccades import make_saccade_detector
 from streamclean.online.detect.sources import (
     LEAST_EEG_BLINK,
+    LEAST_MIXED_BLINK,
     Sources,
     blink_sources,
     heartbeat_sources,
@@ -26,7 +27,7 @@ from streamclean.online.roles import Columns
 from streamclean.online.settings import Settings
 
 # A mixture's unit is its typical artifact.
-_LEAST_MIXED_BLINK, _LEAST_SIDEWAYS, _LEAST_UPWARD = 0.3, 0.35, 0.2
+_LEAST_SIDEWAYS, _LEAST_UPWARD = 0.35, 0.2
 _LEAST_EOG_SACCADE = 35e-6  # V
 _LOST_PACKET = 0.15  # s; the blink detector looks across damage this short
 _LIDS = 0.3  # s around a blink's peak in which a step is the lids' doing
@@ -143,7 +144,7 @@ class Detectors:
             return
         n_sensors = self._columns.n_sensors
         floors = [LEAST_EEG_BLINK * (c < n_sensors) for c in sources.columns]
-        floors += [_LEAST_MIXED_BLINK] * (2 if n_sensors > 1 else 0)  # searched, and learned
+        floors += [LEAST_MIXED_BLINK] * (2 if n_sensors > 1 else 0)  # searched, and learned
         state = make_blink_detector(self._pace.sfreq, np.array(floors))
         self._start("blink", sources, watch_blinks, state)
 

@@ -7,7 +7,7 @@ from streamclean.kernels.filters import butterworth, filter_frames, make_filter
 from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.sources import Source, describe_source, skewed_sources
 from streamclean.kernels.window_statistics import lower_median
-from streamclean.online.detect.sources import LEAST_EEG_BLINK, Sources
+from streamclean.online.detect.sources import LEAST_EEG_BLINK, LEAST_MIXED_BLINK, Sources
 from streamclean.online.geometry.meg import sensor_positions
 from streamclean.online.history import History, Tick
 from streamclean.online.pace import Pace
@@ -20,6 +20,8 @@ _BLINK_BAND = 10.0  # Hz
 _CLEARLY_BETTER = 1.3  # the merit of a new mixture over that of the one in use
 _LEAST_SECONDS = 4.0  # of undisturbed data
 _LEAST_SECOND_SENSOR = 0.15  # of a pattern's peak; in one sensor alone it is an electrode's pop
+_LARGE_SWING = 0.98  # quantile; one blink in ten seconds reaches it, one pop does not
+_TRIAL_WEIGHT = LEAST_MIXED_BLINK / LEAST_EEG_BLINK
 _FRONT = 0.15  # how far forward of the array's centre a blink lies, as a share of its radius
 
 
@@ -38,6 +40,7 @@ class Mixtures:
             self._doubted["heartbeat"] = _SILENCE["heartbeat"] * pace.sfreq
         self._next = dict.fromkeys(self._spans, _FIRST_SEARCH * pace.sfreq)
         self.weights = {kind: np.zeros(columns.n_sensors) for kind in self._spans}
+        self._trials: set[str] = set()  # artifacts whose mixture is one electrode, on trial
 
     def add(
         self, tick: Tick, history: History, trusted: Bools, frozen: bool
@@ -49,7 +52,7 @@ class Mixtures:
         sfreq, now = self._pace.sfreq, tick.stop
         missed = []
         for event in tick.events:
-            is_searched = event.kind in self._spans and self.weights[event.kind].any()
+            is_searched = event.kind in self._spans and self._is_found(event.kind)
             if event.kind in self._spans and (event.channel is not None or not is_searched):
                 self._doubted[event.kind] = now + _SILENCE[event.kind] * sfreq
         for kind in self._spans:
@@ -57,14 +60,17 @@ class Mixtures:
                 self.weights[kind], self._next[kind] = self.weights[kind] * trusted, now
             kept = frozen and self.weights[kind].any()
             if not kept and now >= max(self._next[kind], self._doubted[kind]):
-                is_first = not self.weights[kind].any()
+                is_first = not self._is_found(kind)
                 peaks = self._search(kind, history, trusted)
                 missed += [(kind, peak) for peak in peaks if is_first]
                 # A first mixture rests on few events, so it is soon looked at again.
-                found = self.weights[kind].any()
+                found = self._is_found(kind)
                 wait = now if found else min(now / 6, _LONGEST_INTERVAL * sfreq)
                 self._next[kind] = now + min(wait, _REFRESH * sfreq)
         return missed
+
+    def _is_found(self, kind: str) -> bool:
+        return bool(self.weights[kind].any()) and kind not in self._trials
 
     def _search(self, kind: str, history: History, trusted: Bools) -> list[int]:
         """Adopt a better mixture if there is one, and return the positions of its peaks."""
@@ -86,7 +92,7 @@ class Mixtures:
             if used[sensors].any():
                 sizes = np.abs(frames[::8, sensors]).mean(axis=0)
                 scales[sensors] = used[sensors] / (lower_median(sizes[used[sensors]]) + 1e-100)
-        present = describe_source(frames, self.weights[kind], rate)
+        present = describe_source(frames, self.weights[kind] * self._is_found(kind), rate)
         n_components = _EEG_COMPONENTS if span == self._columns.span("eeg") else _MEG_COMPONENTS
         for source in skewed_sources(frames * scales, rate, n_components):
             if present is not None and source.merit() < _CLEARLY_BETTER * present.merit():
@@ -94,8 +100,14 @@ class Mixtures:
             pattern = source.pattern / np.where(used, scales, np.inf)
             if self._fits(kind, source._replace(pattern=pattern)):
                 self.weights[kind] = source.weights * scales
+                self._trials.discard(kind)
                 among_calm = np.round(source.times * self._pace.slow_rate).astype(int)
                 return (start + np.flatnonzero(calm)[among_calm]).tolist()
+        if span == self._columns.span("eeg") and not self._is_found(kind):
+            # Blinks too many or too faint to stand out here may yet show to the detector.
+            swings = np.quantile(np.abs(frames), _LARGE_SWING, axis=0) * used
+            self.weights[kind] = np.eye(len(used))[swings.argmax()] * _TRIAL_WEIGHT
+            self._trials.add(kind)
         return []
 
     def _fits(self, kind: str, source: Source) -> bool:

@@ -11,6 +11,7 @@ from streamclean.online.geometry.electrodes import electrode_directions
 from streamclean.online.roles import Columns
 
 LEAST_EEG_BLINK = 40e-6  # V
+LEAST_MIXED_BLINK = 0.3  # of a mixture's typical one
 TYPICAL_SACCADE = 100e-6  # V from F7 to F8: a look of about 15 degrees
 
 # Nearest to the eyes first. The second row serves only in montages that have none of the first.
@@ -18,6 +19,7 @@ _NEAR_EYES = ("FP1", "FP2", "FPZ", "AF7", "AF8", "AFP1", "AFP2", "AF3", "AF4", "
 _FRONTAL = ("FZ", "F3", "F4", "F7", "F8", "F1", "F2", "F5", "F6")
 _MOST_LEADS, _MOST_EEG_LEADS = 4, 3
 _FEW = 4  # electrodes are all watched: with the reference on the forehead, blinks show at the ears
+_FEW_UNHINTED = 8  # likewise where no label says which is near the eyes
 _FEWEST_TO_MIX = 3
 
 # On a head of radius 1. Fitted to the saccades of seven recordings; it leaves 7 % of their power.
@@ -56,7 +58,7 @@ def blink_sources(columns: Columns) -> Sources:
     leads, places = hinted_leads("blink", columns), _places(columns)
     meg = _mixable(columns.span("mag", "grad"))
     expected = bool(leads or meg) or None in places.values()
-    if len(places) <= _FEW:
+    if len(places) <= (_FEW if leads else _FEW_UNHINTED):
         leads += [c for c in places if c not in leads]
     return Sources(leads, meg or _mixable(columns.span("eeg")), expected)
 

@@ -19,7 +19,7 @@ from streamclean.online.settings import Settings
 _FEWEST_EVENTS = {"heartbeat": 8, "blink": 2}
 _FEWEST_TO_GATE = 1  # blink: a wrong gate stays shut, where a wrong projector would do harm
 _FEWEST_FOR_LESSER = 4  # blinks, before the noise of their average is known well enough
-_N_GATED = 3  # blink patterns at least: behind a gate, a weak one costs next to nothing
+_N_GATED = 3  # blink patterns at least: the gate follows weak ones only slowly
 _EVENTS_OVER_PROFILE = {"heartbeat": 30, "blink": 8}  # before they replace a profile's patterns
 _RECENT_EVENTS = {"heartbeat": 12, "blink": 5}  # in which a moved pattern is noticed
 _LEAST_BACKGROUND, _PROFILE_BACKGROUND = 1.0, 30.0  # s
@@ -144,8 +144,11 @@ class Learner:
             for kind, average in self._averages.items()
         )
 
-    def solve(self, good: Bools, trusted: Bools) -> Solution:
-        """The filters that clean the `good` sensors and read only the `trusted` ones."""
+    def solve(self, good: Bools, trusted: Bools, noisy: Bools) -> Solution:
+        """The filters that clean the `good` sensors and read only the `trusted` ones.
+
+        The gate also cleans `noisy` electrodes on which blinks plainly show.
+        """
         covariance, n_frames = self._background.estimate()
         if not n_frames.any():
             return no_solution(self._n)
@@ -172,7 +175,11 @@ class Learner:
             self._choose_patterns(kind, background, estimates.get(kind))
         self._size_blinks(background)
         saccade = self._choose_saccade(background, scales * (known & trusted))
-        return self._solution(background, good & known, saccade)
+        solution = self._solution(background, good & known, saccade)
+        others = noisy | (good & ~known)
+        if others.any() and self.group.name == "eeg" and len(solution.blink.patterns):
+            solution.blink.patterns[0] += others * self._blinks.shown(solution.blink.weights[0])
+        return solution
 
     def _choose_patterns(
         self, kind: str, background: Background, estimate: tuple[Floats, Floats, Floats] | None

@@ -132,7 +132,7 @@ class Projectors:
 
     def _size(self, kind: str, position: int, history: History, later: float = 0.0) -> Floats:
         """The height (n_columns,) of a blink or a saccade, or what is left of it some s `later`."""
-        seconds, rate = np.add(_LEVELS[kind], [[0], [later]]), self._pace.slow_rate
+        seconds, rate = np.array(_LEVELS[kind]) + np.array([[0], [later]]), self._pace.slow_rate
         edges = np.maximum(position + np.round(seconds * rate).astype(int), history.wide.start)
         frames = history.wide.read(edges[0, 0], edges[1, 1] + 1)
         frames = frames - frames[: edges[0, 1] - edges[0, 0] + 1].mean(axis=0)
@@ -151,7 +151,11 @@ class Projectors:
 
     def _solve(self, i: int, sensors: SensorState, now: int) -> None:
         span = self.learners[i].group.span
-        self.solutions[i] = self.learners[i].solve(sensors.good[span], sensors.trusted[span])
+        noisy = np.zeros_like(sensors.good)
+        noisy[[c for c, why in sensors.reasons.items() if why in ("noisy", "unpredictable")]] = True
+        self.solutions[i] = self.learners[i].solve(
+            sensors.good[span], sensors.trusted[span], noisy[span]
+        )
         self._solved_at[i], self._solved_for[i] = now, _standing(sensors, span)
 
     def _removal(self, new: Solution, old: Solution | None) -> Removal:
@@ -178,4 +182,5 @@ def _saccade_pattern(group: Group, sources: Sources | None) -> SaccadePattern | 
 
 
 def _standing(sensors: SensorState, span: slice) -> bytes:
-    return sensors.good[span].tobytes() + sensors.trusted[span].tobytes()
+    reasons = str([why for c, why in sensors.reasons.items() if span.start <= c < span.stop])
+    return sensors.good[span].tobytes() + sensors.trusted[span].tobytes() + reasons.encode()

@@ -6,15 +6,14 @@ import mne
 import numpy as np
 
 from streamclean.kernels import subspace
-from streamclean.kernels.gate import BLINK_RELEASE, Aim, no_aim
+from streamclean.kernels.gate import BLINK_RELEASE, WIDEST, Aim, no_aim
 from streamclean.kernels.jit import Floats, Ints
 from streamclean.online.geometry.meg import as_projection
 from streamclean.online.learn.groups import Group
 from streamclean.online.profile import ARTIFACTS
 
-# A lesser blink pattern follows its source as closely as the first once it has this share of the
-# first one's power; weaker ones follow more slowly, so that they take little brain signal.
-_FULL_GAIN_FROM = 0.1
+# Hz up to which a lesser pattern is followed, per share of the first one's power that it has.
+_FOLLOWING = 600.0
 _MOST_ALIKE = 0.85  # cosine, over the background, beyond which a saccade's pattern is the blink's
 
 
@@ -118,10 +117,10 @@ class Background:
         weights[0] = self.weights(opening, metric)[0]
         scaled = self.scaled(patterns)
         powers = np.sum(scaled @ metric * scaled, axis=1)
-        gains = np.minimum(1, powers / (_FULL_GAIN_FROM * max(powers[0], 1e-300)))
+        widest = np.r_[WIDEST, _FOLLOWING * powers[1:] / max(powers[0], 1e-300)]
         spread = float(self.spreads(weights[:1])[0])
         predictors, doubts = self._predictors(opening, metric)
-        return Aim(patterns, weights, gains, predictors, doubts, spread, signed, BLINK_RELEASE)
+        return Aim(patterns, weights, widest, predictors, doubts, spread, signed, BLINK_RELEASE)
 
     def are_alike(self, first: Floats, second: Floats) -> bool:
         """Whether two patterns (1, n_sensors) cannot be told apart over the background."""

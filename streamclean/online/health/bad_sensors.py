@@ -107,7 +107,8 @@ class SensorWatch:
 
     def _begin_window(self) -> None:
         self._totals, self._n_live, self._muscle = np.zeros((4, self._n)), 0, False
-        self._contact, self._shared_fault = np.full((3, self._n_eeg), np.inf), False
+        self._contact: Floats = np.full((3, self._n_eeg), np.inf)
+        self._shared_fault: bool = False
 
     def _judge(self, checks: Floats, start: int) -> None:
         before = self.state

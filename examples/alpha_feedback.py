@@ -33,6 +33,8 @@ labels, rate = info.get_channel_labels(), info.nominal_srate()
 if f"alpha:{args.channel}" not in labels:
     sys.exit(f"There is no alpha at {args.channel!r} among {labels}; see --channel.")
 usable_at, alpha_at = labels.index("usable"), labels.index(f"alpha:{args.channel}")
+bands.open_stream(timeout=10)
+print(f"Alpha at {args.channel}", flush=True)
 
 levels = deque(maxlen=round(30 * rate))  # alpha in the last 30 s of usable data
 for n_readings in range(1, round(args.seconds * rate) + 1):

@@ -1,11 +1,13 @@
 import re
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
-from streamclean import Cleaner, LiveCleaner, Player, simulate
+from streamclean import Player, simulate
+from tests.support.lsl import Amplifier, cleaning, microvolts
 
 ROOT = Path(__file__).parents[2]
 
@@ -18,10 +20,22 @@ def run_example(name, *arguments):
 
 
 def test_alpha_feedback_rewards_alpha_and_holds_while_it_cannot_be_trusted(stream_name):
-    raw = simulate("eeg", 300, 250, muscle=0, envelopes=True, failures=[("Oz", "flat", 40)])
-    Cleaner(raw.info).close()  # any compiling is done before the example starts to wait
-    with Player(raw, stream_name, speed=8), LiveCleaner(stream_name, bands="alpha"):
-        lines = run_example("alpha_feedback.py", stream_name, "--seconds", "50").splitlines()
+    raw = simulate("eeg", 50, 250, muscle=0, envelopes=True, failures=[("Oz", "flat", 40)])
+    sites = ["Fp1", "Fp2", "Fz", "C3", "C4", "Pz", "O1", "Oz"]
+    amplifier = Amplifier(stream_name, sites)
+    command = [sys.executable, ROOT / "examples/alpha_feedback.py", stream_name, "--seconds", "50"]
+    with (
+        cleaning(amplifier, bands="alpha") as run,
+        subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as example,
+        ThreadPoolExecutor() as pool,
+    ):
+        assert example.stdout.readline() == "Alpha at Oz\n"  # It is connected.
+        printed = pool.submit(example.stdout.read)
+        for chunk in np.split(microvolts(raw, sites), 500):  # in step, so that no lag builds up
+            amplifier.send(chunk)
+            run.clean.receive(len(chunk))
+        lines = printed.result().splitlines()
+    assert example.returncode == 0
     # The middle of each line's second.
     samples = raw.time_as_index([max(float(line.split()[0]) - 0.5, 0) for line in lines])
     alpha = raw.get_data("ALPHA")[0, samples]

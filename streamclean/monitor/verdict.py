@@ -8,6 +8,7 @@ from streamclean.online.results import ADVICE
 from streamclean.wording import a_few, signal_loss_warning
 
 _PASSING = ("muscle", "artifact")  # These come and go in any session.
+_MOST = 0.5  # of the power. The heart's projector takes a third in MEG, which only gets an alert.
 _RECORDING_TROUBLE = {
     "slow": "The disk is too slow for the recording: close programs that use it.",
     "failed": "The recording is not being written: free some space on the disk.",
@@ -44,9 +45,10 @@ def judge(quality: Quality, source: str) -> Verdict:
         return Verdict(state, "doubtful" if reason in _PASSING else "bad", detail, "Not usable")
     if check:
         return Verdict(state, "doubtful", check, "Cleaning")
-    if quality.signal_loss:
-        detail = f"Much of the brain signal is lost at {a_few(list(quality.signal_loss))}."
-        return Verdict(state, "doubtful", detail, "Cleaning")
+    if lost := [name for name, share in quality.signal_loss.items() if share > _MOST]:
+        return Verdict(
+            state, "doubtful", f"Most of the signal is lost at {a_few(lost)}.", "Cleaning"
+        )
     if not (values["bad_channels_on"] and values["muscle_on"]):
         detail = "No problem found, but not every check is on: see Stages."
         return Verdict(state, "good", detail, "Cleaning")

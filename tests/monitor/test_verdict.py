@@ -26,6 +26,7 @@ def quality(state="cleaning", values=(), score=0.1, bads=(), reason="", **more):
         (quality(warnings={"C3": ("mains", "drift")}), "doubtful", "Check C3 (mains, drift)."),
         (quality(noise={"C3": 20e-6}), "doubtful", "Check C3 (noise)."),
         (quality(signal_loss={"C3": 0.9}), "doubtful", "lost at C3."),
+        (quality(signal_loss={"C3": 0.3}), "good", "The data are good."),
         (quality(reason="electrode", bads=MANY), "bad", "E2 (flat) and 2 more"),
         (quality(reason="muscle"), "doubtful", "relax"),
         (quality(reason="unknown"), "bad", "no reason"),

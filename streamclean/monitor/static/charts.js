@@ -8,7 +8,8 @@ const OUTAGE_SECONDS = 1.25;
 /** Draw labelled axes; each of `xs` and `ys` is {from, to, ticks: [[value, text]]}. */
 function axes(canvas, xs, ys) {
   const { pen, width, height, em } = begin(canvas);
-  const [left, right, top, bottom] = [2.6 * em, width - 1.2 * em, 0.6 * em, height - 1.5 * em];
+  const widest = Math.max(2 * em, ...ys.ticks.map(([, text]) => pen.measureText(text).width));
+  const [left, right, top, bottom] = [widest + 0.6 * em, width - 1.2 * em, 0.6 * em, height - 1.5 * em];
   const share = (value, { from, to }) => Math.max(0, Math.min(1, (value - from) / (to - from)));
   const x = (value) => left + (right - left) * share(value, xs);
   const y = (value) => bottom + (top - bottom) * share(value, ys);

@@ -21,6 +21,7 @@ _LAG = 1.0  # s; by then a moment's events have been reported and its sensors ch
 _MOST_SPOILED = 0.25  # share of an epoch
 _BEAT_IN_BLINK = 0.05  # the weight of such a beat: not 0, since some people blink all the time
 _LONGEST_INTERVAL = 4.0  # s between solutions, once the statistics have settled
+_LARGE_ARRAY = 150  # sensors, beyond which that interval grows with their number
 # An eye movement's size is the mean of the second window less that of the first; s from its event.
 _LEVELS = {"blink": ((-0.2, -0.14), (-0.01, 0.03)), "saccade": ((-0.08, -0.02), (0.04, 0.1))}
 
@@ -145,7 +146,7 @@ class Projectors:
             return True
         # New events matter less and less, and large arrays take long to solve.
         interval = min(now / 8, _LONGEST_INTERVAL * self._pace.sfreq)
-        interval *= max(1, learner.group.size / 400)
+        interval *= max(1, learner.group.size / _LARGE_ARRAY)
         is_time = learner.is_overdue() or now - self._solved_at[i] >= interval
         return not frozen and is_time and learner.has_news()
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from streamclean.errors import InputError
 from streamclean.kernels.jit import Floats
+from streamclean.wording import a_few
 
 ARTIFACTS = ("heartbeat", "blink")
 PATTERNS = (*ARTIFACTS, "lesser_blink", "saccade")  # The last two serve only the gate.
@@ -57,5 +58,4 @@ class Profile:
 
 
 def _some(sensors: list[tuple[str, str]]) -> str:
-    shown = ", ".join(f"{name!r} ({ch_type})" for name, ch_type in sensors[:3])
-    return shown + (f" and {len(sensors) - 3} more" if len(sensors) > 3 else "")
+    return a_few([f"{name!r} ({ch_type})" for name, ch_type in sensors])

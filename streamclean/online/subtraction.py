@@ -5,9 +5,10 @@ from collections import deque
 import numpy as np
 
 from streamclean.kernels.filters import make_filter, notch
-from streamclean.kernels.gate import BLINK, SACCADE, make_gate
+from streamclean.kernels.gate import make_gate
 from streamclean.kernels.guard import Damage
 from streamclean.kernels.jit import Bools, Floats
+from streamclean.kernels.opening import BLINK, SACCADE
 from streamclean.kernels.subtract import Removal, RemovalState, remove_artifacts
 from streamclean.online.learn.groups import sensor_groups
 from streamclean.online.pace import Pace

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import pickle
 import tempfile
 import warnings
 from collections.abc import Iterable, Iterator
@@ -26,6 +27,7 @@ USUAL_RADIUS = 0.09  # m
 UNREADABLE = (OSError, ValueError, RuntimeError, IndexError, KeyError, AttributeError, TypeError)
 
 Source = str | os.PathLike[str] | dict[str, Any]  # a site's file, or its content
+_LAST_BASIS: dict[bytes, Floats] = {}
 
 
 class SensorBasis(NamedTuple):
@@ -176,15 +178,7 @@ def sensor_basis(
     array, options, detail = expansion(info, picks, settings)
     if ideal:
         options["calibration"] = None
-    try:
-        patterns = mne.preprocessing.compute_maxwell_basis(
-            array, regularize=None, verbose="error", **options
-        )[0][: len(picks)]
-    except (ValueError, RuntimeError) as error:
-        raise InputError(
-            f"No SSS basis can be built for these MEG sensors ({error}); give the geometry "
-            "with --info, lower int_order, or exclude the sensors."
-        ) from error
+    patterns = _maxwell_basis(array, options)[: len(picks)]
     names, decoupler = array.ch_names[: len(picks)], None
     if options["calibration"] is not None:
         detail += ", fine calibration"
@@ -206,6 +200,25 @@ def sensor_basis(
         options["calibration"] is not None,
         decoupler,
     )
+
+
+def _maxwell_basis(array: mne.Info, options: dict[str, Any]) -> Floats:
+    """MNE takes long over it, and repair, SSS, restarts and second passes all want the same."""
+    coils = [(int(ch["coil_type"]), int(ch["unit"]), ch["loc"]) for ch in array["chs"]]
+    key = pickle.dumps((array.ch_names, coils, array["dev_head_t"], array["comps"], options))
+    if (patterns := _LAST_BASIS.get(key)) is None:
+        try:
+            patterns = mne.preprocessing.compute_maxwell_basis(
+                array, regularize=None, verbose="error", **options
+            )[0]
+        except (ValueError, RuntimeError) as error:
+            raise InputError(
+                f"No SSS basis can be built for these MEG sensors ({error}); give the geometry "
+                "with --info, lower int_order, or exclude the sensors."
+            ) from error
+        _LAST_BASIS.clear()
+        _LAST_BASIS[key] = patterns
+    return np.array(patterns)
 
 
 def expansion(

@@ -1,13 +1,14 @@
 """From a group's patterns and background to the weights that read each artifact's size."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
 
 from streamclean.kernels import subspace
-from streamclean.kernels.gate import BLINK_RELEASE, WIDEST, Aim, no_aim
+from streamclean.kernels.gate import BLINK_RELEASE, Aim, no_aim
 from streamclean.kernels.jit import Floats, Ints
+from streamclean.kernels.opening import WIDEST
 from streamclean.online.geometry.meg import as_projection
 from streamclean.online.learn.groups import Group
 from streamclean.online.profile import ARTIFACTS
@@ -69,7 +70,8 @@ class Background:
 
     def __init__(self, covariance: Floats, n_frames: float, read: Ints, scales: Floats) -> None:
         self.read, self._n, self._scales = read, len(covariance), scales[read]
-        self._covariance = covariance[np.ix_(read, read)] * np.outer(self._scales, self._scales)
+        self._block: Any = np.s_[:, :] if len(read) == self._n else np.ix_(read, read)
+        self._covariance = covariance[self._block] * np.outer(self._scales, self._scales)
         self.precision = subspace.shrunk_precision(self._covariance, n_frames)
 
     def scaled(self, rows: Floats) -> Floats:
@@ -133,6 +135,7 @@ class Background:
         scaled = self.scaled(patterns)
         rows, errors = subspace.predictors(scaled, subspace.unmixing(scaled, metric), metric)
         predictors, doubts = np.zeros((self._n, self._n)), np.full(self._n, np.inf)
-        rows *= np.outer(1 / self._scales, self._scales)
-        predictors[np.ix_(self.read, self.read)], doubts[self.read] = rows, errors / self._scales
+        rows *= self._scales
+        rows /= self._scales[:, np.newaxis]
+        predictors[self._block], doubts[self.read] = rows, errors / self._scales
         return predictors, doubts

@@ -29,7 +29,6 @@ def test_roles_units_stages_and_assumptions_of_a_file(table):
     assert "6 channels at 250 Hz, 2.0 s" in text
     assert "EEG, cleaned µV Fp1, Cz, [red]x, Pz EOG lead, passed through µV VEOG" in text
     assert re.search("heartbeats off .*--ecg blinks on", text)
-    assert re.search(r"saccades off \w", text)
     assert "no unit; assumed µV" in text
 
 
@@ -39,6 +38,11 @@ def test_flags_change_the_answer(table):
     assert "heartbeats on" in text
     assert "suppress on muscle, pops and movement" in text
     assert "assumed" not in text
+
+
+def test_a_montage_that_cannot_see_saccades_says_so(table):
+    _, text = inspect(table, "--labels", "time,Fz,Cz,Pz,Oz,POz")
+    assert re.search(r"saccades off \w", text)
 
 
 def test_a_missing_file_is_not_looked_for_on_the_network(tmp_path):

@@ -23,7 +23,9 @@ _FLOOR_SAMPLES = 256
 _RAIL = 100.0  # a stuck value over the usual amplitude
 _LEAST_LIKENESS = 0.4  # correlation with the most similar sensor
 _USUAL_LIKENESS = 0.75  # below this, sensors are too far apart to predict one another
-_DENSE = 16  # in sparser arrays a sensor must once have been predictable to count as lost
+_DENSE = 16  # in sparser arrays a sensor must have been predictable to count as lost...
+_HABIT, _HABIT_WINDOWS = 0.3, 120  # ...in this share of so many windows, not just in one mishap
+_BRIDGED_LIKENESS = 0.98  # Gel between two electrodes says nothing of the brain beneath them.
 _LIKENESS_MEMORY = 1.5  # s
 
 
@@ -52,7 +54,7 @@ class SensorChecks:
         self._maxwell = MaxwellCheck(info, picks, settings) if located else None
         self._kept = np.exp(-settings.bad_window / _LIKENESS_MEMORY)
         self._correlations: dict[str, Floats] = {}
-        self._once_predictable = np.zeros(columns.n_sensors, bool)
+        self._habits = np.zeros((2, columns.n_sensors))  # predictable windows, and all that count
 
     @property
     def detail(self) -> str:
@@ -132,11 +134,17 @@ class SensorChecks:
         before = self._correlations.get(ch_type, latest)
         self._correlations[ch_type] = matrix = latest + self._kept * (before - latest)
         likeness = np.abs(matrix[alive]).max(axis=0)
-        self._once_predictable[span] |= likeness > _USUAL_LIKENESS
+        habits = self._habits[:, span]
+        is_usual = habits[0] > _HABIT * habits[1]
+        # Nothing is counted while it fails, or a lost sensor would in time be excused.
+        is_failing = is_usual & (likeness < _LEAST_LIKENESS)
+        counted = alive & ~is_failing & (likeness < _BRIDGED_LIKENESS)
+        habits *= 1 - counted / _HABIT_WINDOWS
+        habits += [counted & (likeness > _USUAL_LIKENESS), counted]
         if lower_median(likeness[alive]) < _USUAL_LIKENESS:
             expected = np.zeros(len(alive), bool)
         else:
-            expected = self._once_predictable[span] | (len(alive) >= _DENSE)
+            expected = is_usual | (len(alive) >= _DENSE)
         unlikeness = (1 - likeness) / (1 - _LEAST_LIKENESS)
         # Blinks are loud too, but they show in more than one sensor.
         return np.where(expected, unlikeness, np.minimum(unlikeness, loudness / self._limit))

@@ -27,6 +27,13 @@ def test_mains_drift_and_bridges_are_named_and_end():
     assert np.delete(status.drift, 3).max() < 50e-6
 
 
+def test_a_bridge_that_has_ended_is_not_missed_later():
+    eeg = montage(("Fp1", "Fp2", "F7", "F8", "C3", "C4", "O1", "O2"), duration=120)
+    span = eeg.at(20, 35)
+    eeg.dirty[4:6, span] = eeg.dirty[4:6, span].mean(axis=0) + noise((2, 3750), 0.5e-6, 0)
+    assert judge(eeg).said("bad_channel") == []
+
+
 def test_noise_is_the_size_of_what_lies_between_20_and_40_hz():
     eeg = montage()
     eeg.dirty[6] += sine(15000, 10e-6 * np.sqrt(2), 30)

@@ -12,14 +12,18 @@ from pathlib import Path
 import platformdirs
 
 _PACKAGE = Path(__file__).resolve().parent.parent
+_STAND_IN = "streamclean-numba"  # names a folder that we chose for Numba, not the user
 
 
 def kernel_folders() -> list[Path]:
     """Where our kernels are looked for. They are saved in the first that can be written."""
     install = "kernels-" + hashlib.sha256(os.fsencode(_PACKAGE)).hexdigest()[:8]
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        return [Path(chosen, install), _users_folder() / install]
-    return [_PACKAGE / "kernels" / "__pycache__", _users_folder() / install]
+    beside, users = _PACKAGE / "kernels" / "__pycache__", _users_folder() / install
+    if not (numbas := os.environ.get("NUMBA_CACHE_DIR")):
+        return [beside, users]
+    if Path(numbas).name.startswith(_STAND_IN):  # A read-only install may have been filled before.
+        return [beside, users, Path(numbas, install)]
+    return [Path(numbas, install), users]
 
 
 def give_numba_a_folder() -> None:
@@ -33,10 +37,9 @@ def give_numba_a_folder() -> None:
         usual = os.path.join(os.path.dirname(mne.origin or ""), "__pycache__") if mne else ""
     if not usual or _can_write(Path(usual)):
         return
-    if _can_write(_users_folder()):
-        folder = str(_users_folder())
-    else:
-        folder = tempfile.mkdtemp(prefix="streamclean-")
+    folder = str(_users_folder() / _STAND_IN)
+    if not _can_write(Path(folder)):
+        folder = tempfile.mkdtemp(prefix=_STAND_IN)
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
     os.environ["NUMBA_CACHE_DIR"] = folder
     if config := sys.modules.get("numba.core.config"):

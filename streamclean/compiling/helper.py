@@ -1,6 +1,7 @@
 """A process that compiles kernels for another, since Numba compiles one at a time."""
 
 import gc
+import multiprocessing
 import os
 import pickle
 import signal
@@ -28,6 +29,8 @@ class Job(NamedTuple):
 
 def spare_cores() -> int:
     """The cores that this process may use, less its own."""
+    if multiprocessing.current_process().name != "MainProcess":  # Its fellows have the others.
+        return 0
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0)) - 1
     return (os.cpu_count() or 1) - 1

@@ -37,6 +37,10 @@ class Part(CPUDispatcher):
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         super().__init__(function, {}, options | {"no_cpython_wrapper": True}, _Translator)
 
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        # Or it is translated again for each constant that it is given.
+        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
+
     def add_overload(self, cres: Any) -> None:
         self.overloads[tuple(cres.signature.args)] = cres
 

@@ -113,7 +113,10 @@ def asr(person: Labelled) -> Floats:
     data = person.raw.get_data()
     if len(data) == 1:
         return data
-    microvolts, model = 1e6 * filtered(data, person.sfreq, 0.5, None), ASR(person.sfreq, ASR_CUTOFF)
+    microvolts, model = (
+        1e6 * filtered(data, person.sfreq, 0.5, None),
+        ASR(sfreq=person.sfreq, cutoff=ASR_CUTOFF),
+    )
     model.fit(microvolts[:, person.still])
     chunks = np.array_split(microvolts, round(2 * person.raw.times[-1]), axis=1)
     return data + 1e-6 * (np.hstack([model.transform(x) for x in chunks]).real - microvolts)

@@ -19,7 +19,7 @@ from streamclean.kernels.traces import Record, Records
 MOST_ROWS = 16  # patterns of one gate
 BLINK_RELEASE = 0.35  # s; about as fast as the dip after a blink fades
 # What passed before the gate opened is let out no faster than this, or it would end in a click.
-_CATCH_UP = 25.0  # Hz
+_CATCH_UP = 30.0  # Hz
 _LARGEST = 7.0  # typical artifacts; of anything larger, which is no eye, less and less is taken
 _BASELINE_FADING = 2.0  # s, as of the safe signal
 _FORGOTTEN = 1e-6  # share of what was taken at which it becomes exactly nothing

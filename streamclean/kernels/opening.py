@@ -35,11 +35,11 @@ class Tuning(NamedTuple):
 # Found by a search over 50 recordings of real people on four montages, for the most artifact
 # removed at the least change to calm time and to planted rhythms.
 BLINK = Tuning(
-    quick=Opener(low=1.6, high=60, spreads=3, floor=0.05, echo=1.9),
+    quick=Opener(low=1.6, high=120, spreads=2.6, floor=0.062, echo=1.9),
     smooth=Opener(low=0.8, high=10, spreads=3, floor=0.12, echo=1.9),
     against=1.5,
-    steepness=55,
-    held_from=1.6,
+    steepness=110,
+    held_from=2.3,
     closing=0.09,
     baseline=0.3,
     reserve=0,
@@ -48,15 +48,15 @@ SACCADE = Tuning(
     quick=Opener(low=3.5, high=45, spreads=2.2, floor=0.24, echo=1.1),
     smooth=Opener(low=1.1, high=18, spreads=5, floor=0.28, echo=1.0),
     against=1,
-    steepness=45,
+    steepness=36,
     held_from=1.4,
     closing=0.02,
     baseline=0.14,
-    reserve=1.1,
+    reserve=1.3,
 )
 
 SHUT, WIDEST = 0.5, 2000.0  # Hz of opening
-_POWER = 2.5  # of the excess over the limit: a chance crossing hardly opens the gate
+_POWER = 3.2  # of the excess over the limit: a chance crossing hardly opens the gate
 # An artifact is rare while its tally is under this. It counts crossings of the limit by this
 # factor, at most one in so many s, and forgets them in so many s.
 _RARE, _TALLIED, _TALLY_PAUSE, _TALLY_MEMORY = 4.5, 1.5, 0.3, 35.0

@@ -48,11 +48,11 @@ SACCADE = Tuning(
     quick=Opener(low=3.5, high=45, spreads=2.2, floor=0.24, echo=1.1),
     smooth=Opener(low=1.1, high=18, spreads=5, floor=0.28, echo=1.0),
     against=1,
-    steepness=36,
+    steepness=45,
     held_from=1.4,
     closing=0.02,
     baseline=0.14,
-    reserve=1.3,
+    reserve=1.1,
 )
 
 SHUT, WIDEST = 0.5, 2000.0  # Hz of opening

@@ -3,6 +3,7 @@
 import numpy as np
 
 from streamclean.kernels.guard import NON_FINITE
+from streamclean.kernels.window_statistics import column_medians
 from streamclean.online.health.contact import SILENT
 from streamclean.online.history import History, Tick
 from streamclean.online.pace import Pace
@@ -10,7 +11,7 @@ from streamclean.online.roles import Columns
 
 _CONFIRMING = 4.0  # s without any signal before a lead is dead, and with one before it is back
 _NO_BEATS = 10.0  # s
-_LOOSE, _USUAL_RATE = 10.0, 0.02  # an EOG lead's roughness over its usual one; per tick
+_LOOSE, _USUAL_RATE = 5.0, 0.02  # a lead's roughness over its usual one; per tick
 
 
 class DeadLeads:
@@ -32,7 +33,7 @@ class DeadLeads:
             if event.kind == "heartbeat" and event.channel in self._columns.names:
                 self._beating, self._n_beatless = self._columns.names.index(event.channel), 0
         band = history.band.latest(self._pace.slow_tick)[:, self._span]
-        sizes, steps = np.abs(band).max(axis=0), np.abs(band[1:] - band[:-1]).sum(axis=0)
+        sizes, steps = np.abs(band).max(axis=0), column_medians(np.abs(band[1:] - band[:-1]))
         missing = tick.damage[-1, self._span] == NON_FINITE
         enough = self._pace.ticks(_CONFIRMING)
         for lead, column in enumerate(range(self._span.start, self._span.stop)):
@@ -51,9 +52,8 @@ class DeadLeads:
 
     def _is_loose(self, lead: int, column: int, roughness: float) -> bool:
         """Only a lead that has worked can tell: noise looks the same as eyes that do not blink."""
-        if self._columns.roles[self._columns.names[column]] == "ecg":
-            silence = self._n_beatless > self._pace.ticks(_NO_BEATS - _CONFIRMING)
-            return silence and column == self._beating
+        if column == self._beating and self._n_beatless > self._pace.ticks(_NO_BEATS - _CONFIRMING):
+            return True
         usual = self._roughness[lead]
         if roughness > _LOOSE * usual:
             return True

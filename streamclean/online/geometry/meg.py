@@ -185,7 +185,7 @@ def sensor_basis(
     if not ideal and (cross_talk := settings.cross_talk or info.get("cross_talk")):
         # Mixing the basis, not unmixing the data, keeps a wild sensor out of its neighbours.
         decoupler = cross_talk_matrix(cross_talk, names)
-        patterns = np.linalg.solve(decoupler, patterns)
+        patterns = np.asarray(np.linalg.solve(decoupler, patterns), float)
         detail += ", cross-talk"
     # Data that were projected are a field minus some of the projectors' vectors.
     applied = projector_vectors((proj for proj in info["projs"] if proj["active"]), names)

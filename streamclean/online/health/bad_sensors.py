@@ -59,6 +59,8 @@ class SensorWatch:
     passes, bad.
     """
 
+    _contact: Floats
+
     def __init__(
         self, checks: SensorChecks, pace: Pace, columns: Columns, settings: Settings
     ) -> None:
@@ -107,7 +109,7 @@ class SensorWatch:
 
     def _begin_window(self) -> None:
         self._totals, self._n_live, self._muscle = np.zeros((4, self._n)), 0, False
-        self._contact: Floats = np.full((3, self._n_eeg), np.inf)
+        self._contact = np.full((3, self._n_eeg), np.inf)
         self._shared_fault: bool = False
 
     def _judge(self, checks: Floats, start: int) -> None:

@@ -71,10 +71,19 @@ linux_environment() {
         --requirements pyproject.toml --extra test "${@:3}"
 }
 
-# run_tests NAME PYTHON... -- [PYTEST ARGUMENT...]. The main run has already had each test pass at
-# its first try, so one that fails here gets a second, alone on the machine.
+# try_again STATUS PYTEST...: tests over real sockets and in a browser can starve beside another
+# test. So in CI, those that failed get a second try, alone on the machine.
+try_again() {
+    if [ "$1" != 1 ] || [ -z "${CI:-}" ]; then
+        return "$1"
+    fi
+    step "Trying the failed tests again"
+    "${@:2}" -n 0 --last-failed
+}
+
+# run_tests NAME PYTHON... -- [PYTEST ARGUMENT...]
 run_tests() {
-    local cache=.pytest_cache/$1 python=() status=0
+    local cache=.pytest_cache/$1 python=()
     shift
     while [ "$1" != -- ]; do
         python+=("$1")
@@ -82,13 +91,7 @@ run_tests() {
     done
     local pytest=("${python[@]}" -m pytest -o "cache_dir=$cache" -n 2 "${@:2}")
     rm -rf "$cache"
-    "${pytest[@]}" || status=$?
-    if [ "$status" = 1 ] && [ -n "${CI:-}" ]; then
-        step "Trying the failed tests again"
-        "${pytest[@]}" -n 0 --last-failed
-    else
-        return "$status"
-    fi
+    "${pytest[@]}" || try_again $? "${pytest[@]}"
 }
 
 # test_on_linux NAME [PYTEST ARGUMENT...], in the environment of that name.

@@ -1,7 +1,7 @@
 """Real people's own blinks on several montages, by worst channel, beside offline ICA and ASR.
 
 No method is given an EOG lead. Blinks and still time are model-labelled in hindsight, on the whole
-cap. ICA sees the whole recording and is told which component holds the blinks; ASR is calibrated
+cap. ICA sees the whole recording and is told which components hold the blinks; ASR is calibrated
 on the person's still time. `python -m benchmarks.headsets FILE.png` draws the README's picture.
 """
 
@@ -25,6 +25,7 @@ from streamclean.kernels.jit import Bools, Floats, Ints
 
 WARM_UP = 20.0  # s left out of every score
 ASR_CUTOFF = 10.0  # standard deviations
+ICA_SHARE = 0.15  # of the largest part in the average blink, from which a component is removed
 MONTAGES = {
     "19 electrodes": "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2",
     "8 electrodes": "Fp1 Fp2 C3 C4 P7 P8 O1 O2",
@@ -106,7 +107,9 @@ def ica(person: Labelled) -> Floats:
     model = ICA(len(training.ch_names), random_state=0).fit(training, decim=2)
     sources = average_blink(person, model.get_sources(training).get_data())
     sizes = np.linalg.norm(sources, axis=1) * np.linalg.norm(model.get_components(), axis=0)
-    return model.apply(person.raw.copy(), exclude=[int(sizes.argmax())]).get_data()
+    largest = np.argsort(-sizes)[: len(sizes) // 2]
+    exclude = largest[sizes[largest] > ICA_SHARE * sizes.max()].tolist()
+    return model.apply(person.raw.copy(), exclude=exclude).get_data()
 
 
 def asr(person: Labelled) -> Floats:

@@ -1,3 +1,4 @@
+import os
 import tracemalloc
 
 import joblib
@@ -42,6 +43,7 @@ def test_one_bad_file_does_not_stop_the_others(sources, tmp_path):
 
 # Dask leaves sockets to the garbage collector, and warns about its own timing on a busy machine.
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore:::distributed")
+@pytest.mark.skipif("WINEPREFIX" in os.environ, reason="Dask's cluster hangs under Wine")
 def test_on_a_dask_cluster(sources, tmp_path):
     from distributed import Client, LocalCluster
 
@@ -98,6 +100,8 @@ def test_the_keywords_reach_each_file(sources, tmp_path):
 def test_outputs_never_share_a_name(tmp_path):
     jobs = plan_jobs(["a.edf", "a.bdf", "A.edf", "a.edf", "b.fif.gz"], tmp_path, None, True)
     stems = ["a_edf_1", "a_bdf", "A_edf_3", "b"]
+    if os.name == "nt":  # There A.edf is a.edf.
+        stems = ["a_edf", "a_bdf", "b"]
     assert [job.output.name for job in jobs] == [f"{stem}_clean_raw.fif" for stem in stems]
     assert [job.report.name for job in jobs] == [f"{stem}_clean_raw.html" for stem in stems]
 

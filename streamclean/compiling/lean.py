@@ -106,7 +106,8 @@ def _only_borrows(state: Any) -> bool:
             return expression.op != "getitem" or not holds_arrays(expression.index)
         if expression.op == "call":
             callee = state.typemap[expression.func.name]
-            if isinstance(callee, types.Dispatcher) or getattr(callee, "typing_key", None) is len:
+            key = getattr(callee, "typing_key", None)
+            if isinstance(callee, types.Dispatcher) or key is len or hasattr(key, "only_borrows"):
                 return not holds_arrays(statement.target)
             if isinstance(callee, types.BoundFunction):
                 return False

@@ -53,7 +53,7 @@ def put_off(kernel: Any, signature: Any, args: Sequence[Any]) -> Callable[..., A
     """What to call in place of `kernel`, if it can be compiled later."""
     if _rehearsal.is_interpreting:  # It will be a part of the kernel that calls it.
         return kernel.py_func
-    if _rehearsal.jobs is None or not any(isinstance(a, np.ndarray) and not a.size for a in args):
+    if _rehearsal.jobs is None or not kernel.can_wait(args):
         return None
     if (job := Job(kernel, signature)) not in _rehearsal.jobs:
         _rehearsal.jobs.append(job)
@@ -62,7 +62,7 @@ def put_off(kernel: Any, signature: Any, args: Sequence[Any]) -> Callable[..., A
         _rehearsal.is_interpreting = True
         try:
             with np.errstate(all="ignore"):
-                return kernel.py_func(*args)
+                return kernel.rehearse(*args)
         finally:
             _rehearsal.is_interpreting = False
 
@@ -130,6 +130,7 @@ def _taken_from(waiting: deque[Job]) -> Iterator[Job]:
 
 def _size(kernel: Any) -> int:
     """The bytecode of `kernel` and of all that it calls, which the time of compiling follows."""
+    kernel = getattr(kernel, "kernel", kernel)  # which a filler compiles
     found, waiting = set(), [kernel]
     while waiting:
         function = waiting.pop().py_func

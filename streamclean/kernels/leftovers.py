@@ -27,6 +27,11 @@ class LeftoverWatch(NamedTuple):
     hop: int
     hold: int  # samples
 
+    @property
+    def is_large(self) -> bool:
+        """Whether the latest sample was marked."""
+        return 0 < self.clock.item(_SAMPLE) <= self.clock.item(_LARGE_UNTIL)
+
     def take_sizes(self, n_hops: int) -> Floats:
         """Each sensor's root mean square in the band, over the `n_hops` since the last call."""
         sizes = np.sqrt(self.track[_POWER] / n_hops)
@@ -49,18 +54,18 @@ def watch_leftovers(
     state: LeftoverWatch,
     limits: Floats,
     damage: Damage,
-    out: Floats,
+    frames: Floats,
     code: int,
-    marks: NDArray[np.uint8],
+    reasons: NDArray[np.uint8],
 ) -> None:
-    """Set `marks` (n_times,) to `code` where a sensor is damaged or over its limit, and just after.
+    """Set `reasons` to `code` where a sensor is damaged or over its limit, and just after.
 
     A sensor with an infinite limit is left out.
     """
     columns, sections, memory, track, clock, hop, hold = state
     origins, held, sums, powers = track[_ORIGIN], track[_HELD], track[_SUM], track[_POWER]
-    for t in range(len(out)):
-        now, frame, codes = clock[_SAMPLE], out[t], damage[t]
+    for t in range(len(frames)):
+        now, frame, codes = clock[_SAMPLE], frames[t], damage[t]
         clock[_SAMPLE] += 1
         n_large, is_odd = 0, clock[_N_STARTED] < len(columns)
         for c in range(len(columns)):
@@ -90,4 +95,4 @@ def watch_leftovers(
         if n_large:
             clock[_LARGE_UNTIL] = now + hold
         if now < clock[_LARGE_UNTIL]:
-            marks[t] = code
+            reasons[t] = code

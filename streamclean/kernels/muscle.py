@@ -24,7 +24,7 @@ _RELEASE = 0.75  # of the threshold; a score that hovers near it gives one span,
 _SETTLING, _SETTLING_PER_HOP = 0.6, 8.0  # s that a notch rings after damage; hops per damaged hop
 
 _SUM, _ENVELOPE, _REST = range(3)
-_SAMPLE, _QUICK, _MEMORY_1, _MEMORY_2, _RISEN_AT, _ACTIVE, _LOUD_AT = range(7)
+_SAMPLE, _QUICK, _MEMORY_1, _MEMORY_2, _RISEN_AT, _ACTIVE, _LOUD_AT, _LATEST = range(8)
 
 
 def fit_band(sfreq: float, band: tuple[float, float]) -> tuple[float, float] | None:
@@ -92,13 +92,18 @@ class MuscleScorer(NamedTuple):
     threshold: float
     min_length_good: float
 
+    @property
+    def latest(self) -> float:
+        """The last sample's score."""
+        return self.scalars.item(_LATEST)
+
 
 def make_muscle_scorer(
     sfreq: float, columns: slice, hop: int, n_hops: int, threshold: float, min_length_good: float
 ) -> MuscleScorer:
     """A scorer for `columns` that keeps the envelopes of its last `n_hops` hops."""
     n_channels = columns.stop - columns.start
-    scalars = np.zeros(7)
+    scalars = np.zeros(8)
     scalars[_RISEN_AT] = -1
     return MuscleScorer(
         np.zeros((3, n_channels)),
@@ -142,7 +147,7 @@ def score_muscle(
         if ends_hop:
             scalars[_QUICK] = _quick_score(state, baseline, damage[t, state.first :], now)
         quick = scalars[_QUICK] + 1e-100
-        scores[t] = b0 * quick + scalars[_MEMORY_1]
+        scores[t] = scalars[_LATEST] = b0 * quick + scalars[_MEMORY_1]
         scalars[_MEMORY_1] = b1 * quick - a1 * scores[t] + scalars[_MEMORY_2]
         scalars[_MEMORY_2] = b2 * quick - a2 * scores[t]
         if ends_hop:

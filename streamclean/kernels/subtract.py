@@ -60,10 +60,10 @@ def remove_artifacts(
     safe: Floats,
     damage: Damage,
     elapsed: int,
-    out: Floats,
+    frames: Floats,
     gated: Bools,
 ) -> int:
-    """Subtract one group's artifacts from the sound samples of `out`.
+    """Subtract one group's artifacts from the sound samples of `frames`.
 
     Sets `gated` where a gate is open, and returns how many of its values are then set. `elapsed`
     counts the samples since the projector's fade began.
@@ -84,7 +84,7 @@ def remove_artifacts(
         codes, gone = damage[t, first:], removed[t, first:]
         for c in range(len(columns)):
             if codes[c] == SOUND:
-                out[t, columns[c]] -= gone[c]
+                frames[t, columns[c]] -= gone[c]
     return n_gated
 
 

@@ -10,6 +10,7 @@ from streamclean.kernels.conditioning import condition_frames
 from streamclean.kernels.guard import Damage, guard_frames, make_guard
 from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.maxwell_filter import maxwell_frames
+from streamclean.kernels.steps import Reasons, Steps
 from streamclean.kernels.subtract import Repair, repair_frames
 from streamclean.online.analysis import Analysis, Plan
 from streamclean.online.counts import EventCounts
@@ -17,7 +18,7 @@ from streamclean.online.detect.detectors import Detectors
 from streamclean.online.finishing import make_conditioner
 from streamclean.online.health.dropouts import Dropouts
 from streamclean.online.health.muscle_score import MuscleScore, make_muscle_score
-from streamclean.online.health.verdict import Reasons, Verdict
+from streamclean.online.health.verdict import Verdict
 from streamclean.online.history import Tick
 from streamclean.online.pace import LOWEST_SFREQ, pace_for
 from streamclean.online.profile import Profile
@@ -29,6 +30,7 @@ from streamclean.online.suppress.suppressor import Suppressor
 from streamclean.online.worker import Worker, one_blas_thread
 
 _NO_FRAMES = np.empty((0, 0))
+_MOST_STEPS = 9  # the guard, three groups of sensors, three detectors, muscle and the verdict
 _REPORTED = attrgetter("reported")
 
 
@@ -56,6 +58,13 @@ class Chain:
         self._muscle_part = make_muscle_score(pace, columns, settings, info["line_freq"])
         self.muscle = self._muscle_part if isinstance(self._muscle_part, MuscleScore) else None
         self.counts, self.verdict = EventCounts(pace.sfreq), Verdict(pace, columns)
+
+        self._steps = Steps(_MOST_STEPS)
+        self._guarding = self._steps.add(guard_frames, self._guard)
+        for stage in filter(None, (self.subtraction, self.detectors, self.muscle, self.verdict)):
+            stage.join(self._steps)
+        self._n_steps = len(self._steps)
+        self._is_plain = True  # Nothing comes between subtraction and the verdict.
 
         # The worker reads one tick while the next is written.
         shape = (pace.tick, len(columns.names))
@@ -119,27 +128,39 @@ class Chain:
         self, frames: Floats, scores: Floats, gated: Bools, reasons: Reasons
     ) -> list[Event]:
         """Clean `frames` (n_times <= room, n_channels) in place, and fill the other arrays."""
-        start = self.n_samples % self.pace.tick
-        stop = start + len(frames)
-        safe, damage = self._filling[0][start:stop], self._filling[1][start:stop]
-        events = self._take_given(len(frames)) if self.given else []
-        n_dropped = guard_frames(self._guard, frames, safe, damage)
-        self.dropouts.process(damage, n_dropped, self.n_samples, events)
-        self.detectors.process(safe, damage, events)
+        first, n_times, steps = self.n_samples, len(frames), self._steps
+        start = first % self.pace.tick
+        piece = frames, *self._filling, start, scores, gated, reasons
+        if self._is_plain:
+            has_news = steps.run(0, self._n_steps, *piece)
+        else:
+            has_news = steps.run(0, self._n_steps - 1, *piece)
+            self._finish(frames, start)
+            steps.run(self._n_steps - 1, self._n_steps, *piece)
+            if self._suppressor:
+                self.verdict.note_cut(self._suppressor.cut, reasons)
+        events: list[Event] = []
+        if has_news or self.given or not self.dropouts.is_idle:
+            events = self._collect(self._filling[1][start : start + n_times])
+        self.verdict.process(events, first, reasons)
+        self.n_samples += n_times
+        if start + n_times == self.pace.tick:
+            self._end_tick(events)
+            reasons[-1] = self.verdict.code  # as the status now has it
+        return events
+
+    def _collect(self, damage: Damage) -> list[Event]:
+        """The events of the piece that the steps have just run on."""
+        events = self._take_given(len(damage)) if self.given else []
+        self.dropouts.process(damage, self._guarding.result, self.n_samples, events)
+        self.subtraction.count_gated()
+        self.detectors.report(events)
         if self.muscle:
-            self.muscle.process(safe, damage, scores, events)
-        if self.plan is not None:
-            self._apply(self.plan, safe, damage, start, frames, gated)
+            self.muscle.report(events)
         if events:
             events.sort(key=_REPORTED)
             self._tick_events += events
             self.counts.add(events)
-        cut = self._suppressor.cut if self._suppressor else None
-        self.verdict.process(frames, damage, events, self.n_samples, reasons, cut)
-        self.n_samples += len(frames)
-        if stop == self.pace.tick:
-            self._end_tick(events)
-            reasons[-1] = self.verdict.code  # as the status now has it
         return events
 
     def _take_given(self, n_times: int) -> list[Event]:
@@ -149,15 +170,15 @@ class Chain:
         self.given = [event for event in self.given if event.reported >= stop]
         return due
 
-    def _apply(
-        self, plan: Plan, safe: Floats, damage: Damage, elapsed: int, out: Floats, gated: Bools
-    ) -> None:
-        removals = plan.lesson.removals
-        self.subtraction.process(removals, safe, damage, elapsed, out, gated)
+    def _finish(self, out: Floats, elapsed: int) -> None:
+        """The stages that are off by default, or that only act while a sensor is bad."""
+        plan = self.plan
+        assert plan is not None
+        safe, damage = (array[elapsed : elapsed + len(out)] for array in self._filling)
         if self._suppressor:
             self._suppressor.process(damage, elapsed, out)
         if plan.repair is not None:
-            cleaned, damage = self.subtraction.cleaned(removals, safe), damage.copy()
+            cleaned, damage = self.subtraction.cleaned(safe), damage.copy()
             if self._suppressor:
                 cleaned[:, : len(plan.sensors.good)] -= self._suppressor.removed
             repair_frames(plan.repair, cleaned, elapsed, out, damage)
@@ -171,6 +192,7 @@ class Chain:
         tick_events, self._tick_events = self._tick_events, []
         if self.analysis is None:
             return
+        self.subtraction.end_tick()
         if (plan := self.worker.result()) is not None:
             self._adopt(plan, events)
         levels = self.muscle.levels() if self.muscle else _NO_FRAMES
@@ -185,6 +207,9 @@ class Chain:
 
     def _adopt(self, plan: Plan, events: list[Event]) -> None:
         before, self.plan = self.plan, plan
+        self.subtraction.adopt(plan.lesson.removals)
+        finishing = self._suppressor, plan.repair, plan.sss, self._conditioner
+        self._is_plain = all(stage is None for stage in finishing)
         if self.muscle and plan.health.muscle:
             self.muscle.adopt(plan.health.muscle)
         self.detectors.adopt(plan.health.watched, plan.lesson.mixtures, self._filling[0][-1])

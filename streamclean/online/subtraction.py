@@ -6,9 +6,9 @@ import numpy as np
 
 from streamclean.kernels.filters import make_filter, notch
 from streamclean.kernels.gate import make_gate
-from streamclean.kernels.guard import Damage
-from streamclean.kernels.jit import Bools, Floats
+from streamclean.kernels.jit import Floats
 from streamclean.kernels.opening import BLINK, SACCADE
+from streamclean.kernels.steps import Steps
 from streamclean.kernels.subtract import Removal, RemovalState, remove_artifacts
 from streamclean.online.learn.groups import sensor_groups
 from streamclean.online.pace import Pace
@@ -40,32 +40,33 @@ class Subtraction:
             )
             for group in sensor_groups(columns, settings)
         ]
-        self._tick, self._n_gated = pace.tick, 0
+        self._tick, self._n_gated, self._is_on = pace.tick, 0, False
         self._gated: deque[int] = deque(maxlen=pace.ticks(_SHARE_SPAN))
 
-    def process(
-        self,
-        removals: list[Removal],
-        safe: Floats,
-        damage: Damage,
-        elapsed: int,
-        out: Floats,
-        gated: Bools,
-    ) -> None:
-        """Clean `out` in place and fill `gated`. `elapsed` samples of the tick came before."""
-        if not removals:
-            return
-        for removal, state in zip(removals, self._states, strict=True):
-            n_gated = remove_artifacts(removal, state, safe, damage, elapsed, out, gated)
-        self._n_gated += n_gated  # The last group's count includes the others'.
-        if elapsed + len(safe) == self._tick:
+    def join(self, steps: Steps) -> None:
+        """Add a step for each group. It cleans the frames, and tells where a gate is open."""
+        self._steps = [steps.add(remove_artifacts) for _ in self._states]
+
+    def adopt(self, removals: list[Removal]) -> None:
+        """Remove these from now on: one for each group, or none."""
+        self._is_on = bool(removals)
+        for k, (step, state) in enumerate(zip(self._steps, self._states, strict=True)):
+            step.hold(*((removals[k], state) if removals else ()))
+
+    def count_gated(self) -> None:
+        """Count the last piece's samples in which a gate was open."""
+        if self._is_on:
+            self._n_gated += self._steps[-1].result  # It includes the other groups'.
+
+    def end_tick(self) -> None:
+        if self._is_on:
             self._gated.append(self._n_gated)
             self._n_gated = 0
 
-    def cleaned(self, removals: list[Removal], safe: Floats) -> Floats:
+    def cleaned(self, safe: Floats) -> Floats:
         """The `safe` signal that was last processed, without its artifacts."""
         cleaned = safe.copy()
-        for state in self._states if removals else []:
+        for state in self._states if self._is_on else []:
             span = slice(state.first, state.first + len(state.columns))
             cleaned[:, span] -= state.removed[: len(safe), span]
         return cleaned

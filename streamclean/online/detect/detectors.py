@@ -8,11 +8,12 @@ import mne
 import numpy as np
 
 from streamclean.kernels.blinks import make_blink_detector
-from streamclean.kernels.guard import Damage, high_pass_decay
+from streamclean.kernels.guard import high_pass_decay
 from streamclean.kernels.heartbeats import make_heartbeat_detector
 from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.leads import Leads, watch_blinks, watch_heartbeats, watch_saccades
 from streamclean.kernels.saccades import make_saccade_detector
+from streamclean.kernels.steps import Steps
 from streamclean.online.detect.sources import (
     LEAST_EEG_BLINK,
     LEAST_MIXED_BLINK,
@@ -64,9 +65,12 @@ class Detector:
         self._found = np.zeros((_MOST_FOUND, 3), np.int64)
         self._mixtures: Floats | None = None
 
-    def process(self, safe: Floats, damage: Damage) -> list[Event]:
-        """What is found in these samples."""
-        if not (n_found := self._find(self._leads, self._state, safe, damage, self._found)):
+    def join(self, steps: Steps) -> None:
+        self._step = steps.add(self._find, self._leads, self._state, self._found)
+
+    def found(self) -> list[Event]:
+        """What was found in the last piece."""
+        if not (n_found := self._step.result):
             return []
         rows = self._found[:n_found].tolist()
         return [Event(self.kind, at, reported, self._names[lead]) for at, reported, lead in rows]
@@ -112,10 +116,15 @@ class Detectors:
         if settings.saccades:
             self._seek_saccades(saccade_sources(info, columns, settings.montage), settings)
 
-    def process(self, safe: Floats, damage: Damage, events: list[Event]) -> None:
-        """Add what is found in these samples to `events`."""
+    def join(self, steps: Steps) -> None:
+        """Add a step for each detector."""
         for detector in self._running:
-            for event in detector.process(safe, damage):
+            detector.join(steps)
+
+    def report(self, events: list[Event]) -> None:
+        """Add what was found in the last piece to `events`."""
+        for detector in self._running:
+            for event in detector.found():
                 if event.kind == "blink":
                     self._blinks.append(event)
                 if event.kind != "saccade" or not self._is_lids(event):

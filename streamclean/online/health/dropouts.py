@@ -13,12 +13,17 @@ class Dropouts:
         self._shortest = max(2, round(_SHORTEST * sfreq))
         self._contrary = 0  # samples in a row that disagree with `active`
         self.active = False
+        self.is_idle = True  # Sound samples would change nothing.
 
     def process(self, damage: Damage, n_dropped: int, first: int, events: list[Event]) -> None:
         """Follow the samples from `first` on, of which `n_dropped` are out."""
         if n_dropped == self.active * len(damage):
             self._contrary *= not len(damage)
-            return
+        else:
+            self._follow(damage, first, events)
+        self.is_idle = not (self.active or self._contrary)
+
+    def _follow(self, damage: Damage, first: int, events: list[Event]) -> None:
         for now, dropped in enumerate((damage[:, 0] == DROPOUT).tolist(), first):
             self._contrary = self._contrary + 1 if dropped != self.active else 0
             if self._contrary == self._shortest:

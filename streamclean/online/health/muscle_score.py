@@ -5,8 +5,8 @@ import numpy as np
 from streamclean.errors import InputError
 from streamclean.kernels import muscle
 from streamclean.kernels.filters import Filter, butterworth, make_filter, notch
-from streamclean.kernels.guard import Damage
 from streamclean.kernels.jit import Floats
+from streamclean.kernels.steps import Steps
 from streamclean.online.health.muscle_baseline import MuscleUpdate
 from streamclean.online.pace import Pace
 from streamclean.online.results import Event, Stage
@@ -44,7 +44,11 @@ class MuscleScore:
         self._baseline = muscle.Baseline(np.zeros(self._n_channels), 0.0, 0.0, 0.0, 0.0)
         self._found = np.zeros((pace.slow_tick + 1, 3), np.int64)
         self.active = False
-        self.latest = 0.0
+
+    @property
+    def latest(self) -> float:
+        """The last sample's score."""
+        return self._scorer.latest
 
     @property
     def stage(self) -> Stage:
@@ -54,15 +58,14 @@ class MuscleScore:
         detail = f"{_NAMES[self._type]}, {low:g}-{high:g} Hz, {mains} Hz mains notched"
         return Stage("muscle", True, detail)
 
-    def process(self, safe: Floats, damage: Damage, scores: Floats, events: list[Event]) -> None:
-        """Fill `scores` and add to `events`."""
-        sections, memory = self._filter
-        n_found = muscle.score_muscle(
-            self._scorer, sections, memory, self._baseline, safe, damage, scores, self._found
-        )
-        if len(scores):
-            self.latest = float(scores[-1])
-        if n_found:
+    def join(self, steps: Steps) -> None:
+        """Add the step that fills the scores."""
+        self._step = steps.add(muscle.score_muscle)
+        self._hold()
+
+    def report(self, events: list[Event]) -> None:
+        """Add what was found in the last piece to `events`."""
+        if n_found := self._step.result:
             for edge, sample, reported in self._found[:n_found].tolist():
                 self.active = edge == muscle.START
                 kind = "muscle_start" if self.active else "muscle_end"
@@ -81,6 +84,10 @@ class MuscleScore:
             self._filter = self._design()
             for section, memory in zip(*self._filter, strict=True):
                 memory[:] = before.memory[(before.sections == section).all(axis=1).argmax()]
+        self._hold()
+
+    def _hold(self) -> None:
+        self._step.hold(self._scorer, *self._filter, self._baseline, self._found)
 
     def _design(self) -> Filter:
         sfreq, (low, high) = self._pace.sfreq, self._band

@@ -1,16 +1,11 @@
 """Whether each sample of the output is usable, and if not, why."""
 
-import numpy as np
-from numpy.typing import NDArray
-
-from streamclean.kernels.guard import Damage
 from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.leftovers import make_leftover_watch, watch_leftovers
+from streamclean.kernels.steps import Reasons, Steps
 from streamclean.online.pace import Pace
 from streamclean.online.results import UNUSABLE_REASONS, Event
 from streamclean.online.roles import Columns
-
-Reasons = NDArray[np.uint8]  # positions in UNUSABLE_REASONS
 
 _CODES = {reason: code for code, reason in enumerate(UNUSABLE_REASONS)}
 _ARTIFACT = _CODES["artifact"]
@@ -23,36 +18,30 @@ class Verdict:
     def __init__(self, pace: Pace, columns: Columns) -> None:
         picks = columns.picks[: columns.n_sensors]
         self._watch = make_leftover_watch(pace.sfreq, picks, pace.step) if len(picks) else None
-        self._n_hops, self._limits = pace.slow_tick, np.full(len(picks), np.inf)
+        self._n_hops = pace.slow_tick
         self._standing, self._under_way = "", {"dropout": False, "muscle": False}
         self._overriding = 0  # the code that holds whatever is left in the output
-        self._leftover = 0  # the code that the latest sample has without it
+        self._was_cut = False  # the latest sample
 
     @property
     def code(self) -> int:
         """The latest sample's position in UNUSABLE_REASONS."""
-        return self._overriding or int(self._leftover)
+        is_artifact = self._was_cut or (self._watch is not None and self._watch.is_large)
+        return self._overriding or _ARTIFACT * is_artifact
 
-    def process(
-        self,
-        out: Floats,
-        damage: Damage,
-        events: list[Event],
-        first: int,
-        reasons: Reasons,
-        cut: Bools | None,
-    ) -> None:
-        """Fill `reasons` for the samples from `first` on, in which `events` were reported.
+    def join(self, steps: Steps) -> None:
+        """Add the step that marks what is left in the frames. They must be finished by then."""
+        self._step = steps.add(watch_leftovers)
 
-        Where `suppress` has `cut` an artifact, the brain's slow rhythms have gone with it.
-        """
+    def note_cut(self, cut: Bools, reasons: Reasons) -> None:
+        """Where `suppress` has `cut` an artifact, the brain's slow rhythms have gone with it."""
+        if len(cut):
+            reasons[cut], self._was_cut = _ARTIFACT, bool(cut[-1])
+
+    def process(self, events: list[Event], first: int, reasons: Reasons) -> None:
+        """Complete `reasons` for the samples from `first` on, in which `events` were reported."""
         if self._watch is None:
             return
-        watch_leftovers(self._watch, self._limits, damage, out, _ARTIFACT, reasons)
-        if cut is not None:
-            reasons[cut] = _ARTIFACT
-        if len(reasons):
-            self._leftover = reasons[-1]
         start = 0
         for event in events:
             if event.kind in _EDGES:
@@ -71,7 +60,8 @@ class Verdict:
 
     def adopt(self, reason: str, limits: Floats) -> None:
         """Take the worker's `reason`, and its `limits` for what is left, until the next tick."""
-        self._standing, self._limits = reason, limits
+        self._standing = reason
+        self._step.hold(self._watch, limits, _ARTIFACT)
         self._rank_reasons()
 
     def _rank_reasons(self) -> None:

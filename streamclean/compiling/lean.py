@@ -5,10 +5,12 @@ then does the last two again inside each of its callers. Here a kernel that anot
 only translated. This rests on Numba's internals, so a release that was not tried compiles as usual.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numba
+from llvmlite import binding as llvm
 from numba.core import compiler, ir, types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_machinery import AnalysisPass, register_pass
@@ -30,6 +32,26 @@ class Compiler(compiler.Compiler):
         pipeline.finalize()
         return [pipeline]
 
+    def compile_extra(self, func: Callable[..., Any]) -> Any:
+        with _overlap_checked_in_inner_loops():
+            return super().compile_extra(func)
+
+
+@contextmanager
+def _overlap_checked_in_inner_loops() -> Iterator[None]:
+    """A loop is vectorised if its arrays do not overlap. From version 18, LLVM checks that for the
+    whole of the loop around it, where rows of one array always do: filters take three times as
+    long. The option holds for the process, but Numba compiles one function at a time.
+    """
+    has_option = llvm.llvm_version_info[0] >= 18
+    if has_option:
+        llvm.set_option("streamclean", "-hoist-runtime-checks=false")
+    try:
+        yield
+    finally:
+        if has_option:
+            llvm.set_option("streamclean", "-hoist-runtime-checks=true")
+
 
 class Part(CPUDispatcher):
     """A kernel as other kernels call it. It becomes machine code only as a part of them."""
@@ -49,7 +71,7 @@ class _Translator(Compiler):
     def compile_extra(self, func: Callable[..., Any]) -> Any:
         self.state.flags.no_compile = True
         self.state.library = _Unfinished(self.state.targetctx.codegen(), func.__name__)
-        result = super().compile_extra(func)
+        result = compiler.Compiler.compile_extra(self, func)  # inside the outermost kernel's
         handle = object()  # Callers find the code by its entry point, and it has none.
         result.target_context.insert_user_function(handle, result.fndesc, [result.library])
         return result._replace(entry_point=handle)

@@ -61,7 +61,9 @@ class Covariance:
         """
         scatter, weights = self._sums()
         scales = 1 / np.sqrt(np.maximum(weights, 1e-9))
-        return scatter * scales * scales[:, np.newaxis], weights
+        covariance = scatter * scales
+        covariance *= scales[:, np.newaxis]
+        return covariance, weights
 
     def _sums(self) -> tuple[Floats, Floats]:
         if not self._waiting:
@@ -69,7 +71,9 @@ class Covariance:
         frames = np.vstack([frames for frames, _ in self._waiting])
         kept = np.exp(-len(frames) / self._memory)
         added = sum(len(frames) * present for frames, present in self._waiting)
-        return kept * self._scatter + frames.T @ frames, kept * self._weights + added
+        scatter = frames.T @ frames
+        scatter += kept * self._scatter
+        return scatter, kept * self._weights + added
 
 
 class Epoch(NamedTuple):
@@ -126,7 +130,8 @@ class EventAverage:
         if n_recent != self._recent.maxlen or self.count < 2 * n_recent:
             return
         scales = scales * np.all([epoch.present for epoch in self._recent], axis=0)
-        usual = course @ self.estimate()[0] * scales
+        usual = (course @ self._sums).sum(axis=0) / np.maximum(self._weights, 1e-9).sum(axis=0)
+        usual *= scales
         patterns = np.array([course @ epoch.frames for epoch in self._recent]) * scales
         strays = patterns - np.outer(patterns @ usual / max(usual @ usual, 1e-300), usual)
         shift = np.sum(strays.mean(axis=0) ** 2)

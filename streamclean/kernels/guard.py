@@ -80,7 +80,7 @@ def guard_frames(state: Guard, frames: Floats, safe: Floats, damage: Damage) -> 
     for t in range(len(frames)):
         codes, sizes = damage[t], safe[t]
         for c in range(len(picks)):
-            frame[c] = frames[t, picks[c]]
+            frame[c] = frames[t, np.uint64(picks[c])]  # spares the test for a negative index
         blank = _is_blank(frame, last, usual, n_sensors)
         if blank:
             filler = frame[0]
@@ -88,23 +88,24 @@ def guard_frames(state: Guard, frames: Floats, safe: Floats, damage: Damage) -> 
                 if frame[c] == filler:
                     frame[c] = np.nan
 
-        # Short loops without branches are vectorised. An odd step gets a size of -1.
+        # Short loops that read all before they choose are vectorised. An odd step's size is -1.
         n_odd = 0
         for c in range(len(frame)):
             step = frame[c] - last[c]
-            fine = (abs(step) <= _SUSPECT * usual[c] + _allowance(step, steps[c])) & (
-                barred[c] == 0
-            )
+            fine = abs(step) <= _SUSPECT * usual[c] + _allowance(step, steps[c])
+            fine &= barred[c] == 0
             sizes[c] = abs(step) if fine else -1.0
             n_odd += not fine
         for c in range(len(frame)):
-            steps[c] = frame[c] - last[c] if sizes[c] >= 0 else steps[c]
-            last[c] = frame[c] if sizes[c] >= 0 else last[c]
+            value, before, step, fine = frame[c], last[c], steps[c], sizes[c] >= 0
+            steps[c], last[c] = value - before if fine else step, value if fine else before
         for c in range(len(frame)):
-            level[c] = decay * level[c] + (steps[c] if sizes[c] >= 0 else 0.0) + _TINY
-            usual[c] += rate * (sizes[c] - usual[c]) if sizes[c] > 0 else 0.0
+            size, step, mean = sizes[c], steps[c], usual[c]
+            level[c] = decay * level[c] + (step if size >= 0 else 0.0) + _TINY
+            usual[c] = mean + (rate * (size - mean) if size > 0 else 0.0)
         for c in range(len(frame)):
-            repeats[c] = repeats[c] + 1 if sizes[c] == 0 else 0.0
+            count = repeats[c] + 1
+            repeats[c] = count if sizes[c] == 0 else 0.0
             wary[c] -= 1
         for c in range(n_sensors):
             codes[c] = STUCK if repeats[c] >= stuck_after else SOUND

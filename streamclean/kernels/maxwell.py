@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from streamclean.kernels.jit import Bools, Floats, Ints
+from streamclean.kernels.window_statistics import median
 
 MAX_DROPS = 100  # per window: with more failures than that, the rest say nothing about them
 USUAL_INFORMATION = 0.98  # share of the peak that regularisation keeps, as in MNE and MaxFilter
@@ -25,8 +26,9 @@ _RIDGE = 1e-9  # keeps the fit finite when the last sensor that sees a pattern i
 
 def z_scores(ranges: Floats, good: Bools) -> Floats:
     """Each of `ranges` (n_sensors,) in standard deviations above the mean of the `good` ones."""
-    spread = ranges[good].std()
-    return (ranges - ranges[good].mean()) / spread if spread > 0 else np.zeros(len(ranges))
+    centred = ranges - ranges[good].mean()
+    spread = np.sqrt(centred[good] @ centred[good] / np.count_nonzero(good))
+    return centred / spread if spread > 0 else np.zeros(len(ranges))
 
 
 def robust_z_scores(ranges: Floats, good: Bools) -> Floats:
@@ -35,7 +37,7 @@ def robust_z_scores(ranges: Floats, good: Bools) -> Floats:
     Among n sensors of which k are equally noisy, no plain z-score exceeds √((n − k) / k): a limit
     of 7 would miss one failure among 49 sensors, and seven among 306.
     """
-    return z_scores(ranges, good & (ranges <= _OUTLIER * np.median(ranges[good])))
+    return z_scores(ranges, good & (ranges <= _OUTLIER * median(ranges[good])))
 
 
 def drop_worst(
@@ -109,7 +111,8 @@ class _ShrinkingFit:
             influence = dual @ span[sensor]
             dual += np.outer(influence / (1 - influence[sensor]), dual[sensor])
         self._used = used.copy()
-        residual = window - (window @ (dual * used[:, np.newaxis])) @ span.T
+        residual = (window if used.all() else window * used) @ dual @ span.T
+        residual -= window
         # A fit absorbs part of the noise of a sensor that it uses, most of it at the helmet's
         # rim, and adds noise to one that it does not. Undo both, so that all are comparable.
         leverage = np.einsum("sp,sp->s", dual, span)
@@ -141,10 +144,12 @@ def maxwell_scores(
         ranges[:] = fit.ranges(window, used)
         return robust_z_scores(ranges, used)
 
-    used = good & ~drop_worst(score, good, limit, min(MAX_DROPS, good.sum() - fewest + 1))[1]
+    scores, dropped = drop_worst(score, good, limit, min(MAX_DROPS, good.sum() - fewest + 1))
+    if (used := good & ~dropped).all():
+        return scores
     # A source right under the helmet, such as a jaw muscle, is too fine for the basis. Unlike a
     # failure, it still shows in the neighbours once the worst sensors are out of the fit.
-    usual = np.median(ranges[used])
+    usual = median(ranges[used])
     around = np.quantile(np.where(used, ranges, usual)[neighbours], 0.75, axis=1)
     np.divide(ranges * usual, around, out=ranges, where=(around > usual) & ~used)
     return robust_z_scores(ranges, used)

@@ -32,6 +32,9 @@ class RingBuffer:
         """A copy of the frames numbered from `start` up to `stop`."""
         if not self.start <= start <= stop <= self.stop:
             raise IndexError(f"frames {start}:{stop} asked for; {self.start}:{self.stop} are held")
+        first = start % len(self._frames)
+        if first + stop - start <= len(self._frames):
+            return self._frames[first : first + stop - start].copy()
         return self._frames.take(np.arange(start, stop), axis=0, mode="wrap")
 
     def latest(self, n_times: int) -> NDArray[Any]:

@@ -15,6 +15,7 @@ _OVER_NOISE = 2.0  # a component's size over that of the largest in the average'
 _LEAST_PEAK = 4.0  # its peak, in standard deviations of the brain signal that would go with it
 _SHRINKAGE, _SHRINKAGE_PER_RATIO = 0.03, 0.05  # the second, per channels over samples
 _HYSTERESIS = 0.75  # share of both limits that keeps a component already in use
+_INVERTED_WHOLE = 64  # channels
 
 
 def principal_patterns(scatter: Floats, n_patterns: int) -> tuple[Floats, Floats]:
@@ -81,7 +82,21 @@ def shrunk_precision(covariance: Floats, n_samples: float) -> Floats:
     shrinkage = min(0.5, _SHRINKAGE + _SHRINKAGE_PER_RATIO * len(covariance) / max(n_samples, 1.0))
     shrunk = (1 - shrinkage) * covariance
     shrunk[np.diag_indices_from(shrunk)] += shrinkage
-    return np.asarray(np.linalg.inv(shrunk), float)
+    return _positive_inverse(shrunk)
+
+
+def _positive_inverse(matrix: Floats) -> Floats:
+    """The inverse of a positive definite matrix, by halves: products are quicker than pivoting."""
+    half = len(matrix) // 2
+    if len(matrix) <= _INVERTED_WHOLE:
+        return np.asarray(np.linalg.inv(matrix), float)
+    inverse, first = np.empty(matrix.shape), _positive_inverse(matrix[:half, :half])
+    coupling = first @ matrix[:half, half:]
+    second = _positive_inverse(matrix[half:, half:] - matrix[half:, :half] @ coupling)
+    across = -coupling @ second
+    inverse[:half, :half], inverse[:half, half:] = first - across @ coupling.T, across
+    inverse[half:, :half], inverse[half:, half:] = across.T, second
+    return inverse
 
 
 def unmixing(patterns: Floats, precision: Floats) -> Floats:

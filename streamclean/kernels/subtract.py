@@ -84,7 +84,7 @@ def remove_artifacts(
         codes, gone = damage[t, first:], removed[t, first:]
         for c in range(len(columns)):
             if codes[c] == SOUND:
-                frames[t, columns[c]] -= gone[c]
+                frames[t, np.uint64(columns[c])] -= gone[c]
     return n_gated
 
 

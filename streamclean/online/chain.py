@@ -193,8 +193,6 @@ class Chain:
         if self.analysis is None:
             return
         self.subtraction.end_tick()
-        if (plan := self.worker.result()) is not None:
-            self._adopt(plan, events)
         levels = self.muscle.levels() if self.muscle else _NO_FRAMES
         (safe, damage), sizes = self._filling, self.verdict.sizes()
         values, offsets = self._guard.frame.copy(), self._guard.offsets()
@@ -202,7 +200,8 @@ class Chain:
         tick = Tick(
             self.n_samples, safe, damage, values, offsets, levels, tick_events, sizes, bursts
         )
-        self.worker.waiting = partial(self.analysis.analyse, tick)
+        if (plan := self.worker.exchange(partial(self.analysis.analyse, tick))) is not None:
+            self._adopt(plan, events)
         self._filling, self._spare = self._spare, self._filling
 
     def _adopt(self, plan: Plan, events: list[Event]) -> None:

@@ -77,6 +77,19 @@ class Worker(Generic[Result]):
             self._future = self._executor.submit(_run, self.waiting, courteous)
             self.waiting = None
 
+    def exchange(self, job: Callable[[], Result]) -> Result | None:
+        """Hold `job`, and give the result of the one before.
+
+        If that has to be waited for, `job` is queued behind it, so that the thread never idles.
+        """
+        self.start(courteous=False)
+        last, self.waiting = self._future, job
+        if last is None:
+            return None
+        if not last.done():
+            self.start(courteous=False)
+        return last.result()
+
     def result(self) -> Result | None:
         """Wait for the last job, if there was one. What it raised is raised here."""
         self.start(courteous=False)

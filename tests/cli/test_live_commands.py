@@ -40,6 +40,8 @@ needs_signals = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX 
 def started(*arguments):
     command = [sys.executable, "-m", "streamclean", *map(str, arguments)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    if hasattr(signal, "SIGHUP"):  # Under nohup, the child would rightly ignore it.
+        pipes["preexec_fn"] = lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL)
     with subprocess.Popen(command, **pipes) as process:
         try:
             yield process

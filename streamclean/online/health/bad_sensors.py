@@ -95,7 +95,7 @@ class SensorWatch:
             values = tick.last_values[:n]
             others = self._muscle, self._contact, self._shared_fault
             window = Window(self._totals, self._n_live, tick.safe, wide, band, values, *others)
-            self._offsets.append(np.nan_to_num(tick.offsets[:n]))
+            self._offsets.append(np.where(np.isnan(tick.offsets[:n]), 0.0, tick.offsets[:n]))
             self._judge(self._checks.scores(window, self.state.good), tick.stop - length)
         self._begin_window()
 
@@ -114,8 +114,8 @@ class SensorWatch:
 
     def _judge(self, checks: Floats, start: int) -> None:
         before = self.state
-        known = np.nan_to_num(checks, posinf=_HIGHEST_SCORE)
-        scores = np.minimum(known.max(axis=0), _HIGHEST_SCORE)
+        known = np.where(np.isnan(checks), 0.0, np.minimum(checks, _HIGHEST_SCORE))
+        scores = known.max(axis=0)
         failed = scores >= 1
         passed = ~failed & ~np.isnan(checks).any(axis=0)
         self._failing_since[failed & (self._strikes == 0)] = start

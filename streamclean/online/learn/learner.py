@@ -92,7 +92,7 @@ class Learner:
         frames = frames * trusted
         for name, span in self.group.types.items():
             if trusted[span].any():
-                powers = np.sum(frames[:, span] ** 2, axis=1) / trusted[span].sum()
+                powers = np.vecdot(frames[:, span], frames[:, span]) / trusted[span].sum()
                 self._powers[name].append(lower_median(powers))
                 usual = sorted(self._powers[name])[len(self._powers[name]) // 2] + 1e-100
                 self._scales[span] = usual**-0.5

@@ -77,8 +77,8 @@ def test_meg_ranks_can_be_chosen(options, ranks, in_all):
     data = meg.dirty[:, meg.at(0, 20)]
     run = feed(meg.info, data, bad_channels=False, projector="weighted", **options)
     assert run.cleaner.status().ranks == {"eeg": 0, "mag": ranks[0], "grad": ranks[1]}
-    # A fade between two projectors may double the rank.
-    assert n_dimensions(run, data, slice(306)) in (in_all, 2 * in_all)
+    # A fade between two projectors adds the patterns that have changed.
+    assert in_all <= n_dimensions(run, data, slice(306)) <= 2 * in_all
 
 
 def test_a_pattern_that_changes_midway_is_followed():

@@ -124,8 +124,7 @@ class Pipeline:
         if stint and stint.cleaner is not self.cleaner:
             self.layout, self.cleaner = stint.layout, stint.cleaner
             self.first_sample, self.since = stint.first, stint.position
-            self._process = stint.cleaner.process
-            self._scales = None if (stint.layout.scales == 1).all() else stint.layout.scales
+            self._clean, self._scales = stint.cleaner._clean, stint.layout.scales
 
     def _send_held(self, outlet: Outlet) -> list[Output]:
         frames, stamps = (np.concatenate(parts) for parts in zip(*self._held, strict=True))
@@ -136,20 +135,18 @@ class Pipeline:
         return [output]
 
     def _publish(self, frames: Floats, stamps: Floats, offset: float, outlet: Outlet) -> Output:
-        scales = self._scales
-        si = frames if scales is None else frames * scales
-        output = self._process(si.T)
-        cleaned = output.data.T
-        frames_out, stamps_out = outlet.room(len(stamps))
-        if scales is None:
-            frames_out[:] = cleaned
-        else:
+        scales, n_times = self._scales, len(stamps)
+
+        def send(cleaned: Floats) -> None:
+            frames_out, stamps_out = outlet.room(n_times)
             np.divide(cleaned, scales, frames_out)
             # There and back can move the last bit of a double; rounding to float32 undoes that.
             if self._is_double:
-                np.copyto(frames_out, frames, where=cleaned == si)
-        stamps_out[:] = stamps + offset if offset else stamps
-        outlet.send(len(stamps))
+                np.copyto(frames_out, frames, where=cleaned == frames * scales)
+            stamps_out[:] = stamps + offset if offset else stamps
+            outlet.send(n_times)
+
+        output = self._clean(np.multiply(frames, scales, order="C"), send, in_place=True)
         if self.first_sample and output.events:
             output.events[:] = shifted(output.events, self.first_sample)
         return output

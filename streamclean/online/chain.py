@@ -1,5 +1,6 @@
 """The data path: what happens to every sample, and the exchange with the worker at each tick."""
 
+from collections.abc import Callable
 from functools import partial
 from operator import attrgetter
 
@@ -61,10 +62,12 @@ class Chain:
 
         self._steps = Steps(_MOST_STEPS)
         self._guarding = self._steps.add(guard_frames, self._guard)
-        for stage in filter(None, (self.subtraction, self.detectors, self.muscle, self.verdict)):
+        self.subtraction.join(self._steps)
+        self._n_cleaning = len(self._steps)
+        for stage in filter(None, (self.detectors, self.muscle, self.verdict)):
             stage.join(self._steps)
         self._n_steps = len(self._steps)
-        self._is_plain = True  # Nothing comes between subtraction and the verdict.
+        self._is_plain = True  # Subtraction is the last stage that changes the frames.
 
         # The worker reads one tick while the next is written.
         shape = (pace.tick, len(columns.names))
@@ -125,18 +128,29 @@ class Chain:
         return event
 
     def process(
-        self, frames: Floats, scores: Floats, gated: Bools, reasons: Reasons
+        self,
+        frames: Floats,
+        scores: Floats,
+        gated: Bools,
+        reasons: Reasons,
+        send: Callable[[Floats], object] | None = None,
     ) -> list[Event]:
-        """Clean `frames` (n_times <= room, n_channels) in place, and fill the other arrays."""
+        """Clean `frames` (n_times <= room, n_channels) in place, and fill the other arrays.
+
+        `send` gets the frames as soon as they are clean, before they are searched and judged.
+        """
         first, n_times, steps = self.n_samples, len(frames), self._steps
         start = first % self.pace.tick
         piece = frames, *self._filling, start, scores, gated, reasons
-        if self._is_plain:
+        if self._is_plain and send is None:
             has_news = steps.run(0, self._n_steps, *piece)
         else:
-            has_news = steps.run(0, self._n_steps - 1, *piece)
-            self._finish(frames, start)
-            steps.run(self._n_steps - 1, self._n_steps, *piece)
+            has_news = steps.run(0, self._n_cleaning, *piece)
+            if not self._is_plain:
+                self._finish(frames, start)
+            if send:
+                send(frames)
+            has_news |= steps.run(self._n_cleaning, self._n_steps, *piece)
             if self._suppressor:
                 self.verdict.note_cut(self._suppressor.cut, reasons)
         events: list[Event] = []

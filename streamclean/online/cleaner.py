@@ -1,6 +1,6 @@
 """`Cleaner`: chunks in, cleaned chunks and events out."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from numbers import Integral
 from typing import Any, Self
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from streamclean.compiling.together import compiled_together
 from streamclean.errors import InputError
+from streamclean.kernels.jit import Floats
 from streamclean.online.chain import Chain
 from streamclean.online.health.poor_electrodes import unknown_electrodes
 from streamclean.online.learn.solution import as_projections
@@ -21,6 +22,7 @@ from streamclean.online.settings import Settings
 from streamclean.online.worker import one_blas_thread
 
 _EARLIEST_BEAT = 10.0  # s ahead of the EEG; beyond that its stamp is wrong
+_DOUBLE, _FLAG, _CODE = map(np.dtype, (np.float64, bool, np.uint8))  # Looking them up takes time.
 _MARKS, _SWITCHES = ("mark_bad", "mark_good"), ("freeze", "unfreeze", "reset")
 
 
@@ -67,18 +69,28 @@ class Cleaner:
 
     def process(self, chunk: ArrayLike) -> Output:
         """Clean `chunk`, (n_channels, n_times) in SI units. It is left unchanged."""
-        samples, chain = self._checked(chunk).T, self._chain
-        n_times = len(samples)
+        return self._clean(self._checked(chunk).T, None)
+
+    def _clean(
+        self, samples: NDArray[Any], send: Callable[[Floats], object] | None, in_place: bool = False
+    ) -> Output:
+        """`process` on `samples` (n_times, n_channels). A live run calls it, for less delay.
+
+        `send` gets them as soon as they are clean. Only C-ordered doubles can be done `in_place`.
+        """
+        chain, n_times = self._chain, len(samples)
         if self.info["bads"] != self._marked:
             self._follow_info()
-        tracks = np.zeros(n_times), np.zeros(n_times, bool), np.zeros(n_times, np.uint8)
+        tracks = np.zeros(n_times), np.zeros(n_times, _FLAG), np.zeros(n_times, _CODE)
         try:
             if n_times <= chain.room:  # as nearly all live chunks are
-                frames = samples.astype(np.float64, "C")
-                events = chain.process(frames, *tracks)
+                frames = samples if in_place else samples.astype(_DOUBLE, "C")
+                events = chain.process(frames, *tracks, send)
             else:
                 frames = np.empty(samples.shape)
                 events = self._process_in_pieces(samples, frames, *tracks)
+                if send:
+                    send(frames)
             if chain.worker.waiting:
                 chain.worker.start(courteous=n_times < chain.pace.tick)
         except Exception as error:
@@ -279,7 +291,10 @@ class Cleaner:
 
     def _checked(self, chunk: ArrayLike) -> NDArray[Any]:
         self._check_open()
-        if type(chunk) is not np.ndarray and isinstance(chunk, mne.io.BaseRaw):
+        if type(chunk) is np.ndarray and chunk.dtype is _DOUBLE:
+            if chunk.ndim == 2 and len(chunk) == self._n_channels:
+                return chunk
+        elif isinstance(chunk, mne.io.BaseRaw):
             raise InputError(
                 "chunk is a Raw; expected an array. To clean a whole recording, call "
                 "streamclean.clean_raw(raw)."

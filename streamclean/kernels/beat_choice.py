@@ -5,9 +5,7 @@ thresholds and search-back, after Pan & Tompkins 1985). A moving electrode makes
 beats, so on a restless lead an early one of a strange shape waits, and gives way to a usual one.
 """
 
-import numpy as np
-
-from streamclean.kernels.jit import kernel
+from streamclean.kernels.jit import kernel, record_type
 from streamclean.kernels.qrs import ENVELOPE_FIELDS, N_POINTS, PEAK, resemblance
 from streamclean.kernels.traces import Record
 
@@ -50,7 +48,7 @@ _OVER_PRECURSOR, _NEAR_LEVEL = 1.5, 0.9  # either shows that a peak is no P wave
 _RESTLESS_FLOOR, _RESTLESS_CLUTTER = 0.125, 0.33
 _FAMILIAR_SHARE = 0.7  # of a strange neighbour's height; a lower peak may be a learned P wave
 
-TRACK = np.dtype(
+TRACK = record_type(
     [
         *ENVELOPE_FIELDS,
         ("newest", PEAK),
@@ -70,7 +68,6 @@ TRACK = np.dtype(
         ("trust", "f8"),
         ("quality", "f8"),  # running mean of the log of how far beats stand out
     ],
-    align=True,
 )
 
 

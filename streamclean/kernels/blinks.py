@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamclean.kernels.jit import Bools, Floats, Ints, kernel
+from streamclean.kernels.jit import Bools, Floats, Ints, kernel, record_type
 from streamclean.kernels.traces import (
     CLOCK_FIELDS,
     MASK,
@@ -70,7 +70,7 @@ _MOST_OUTVOTED = 2.0  # larger bumps win the direction unless they are so many t
 _STANDING_KEPT, _LEAST_STANDING = 0.75, 0.5  # at each blink; of the best lead's, to report
 _DEAD, _NOISY = 0.2, 4.0  # a lead's noise over its usual, beyond which its standing is void
 
-_CLOCK = np.dtype(
+_CLOCK = record_type(
     [
         *CLOCK_FIELDS,
         ("width", "i8"),  # ticks of smoothing
@@ -79,10 +79,9 @@ _CLOCK = np.dtype(
         ("last_seen", "i8"),  # tick of the last blink in any lead, reported or not
         ("scratch", "f8", _N_NOISE),
     ],
-    align=True,
 )
 # What a lead knows about its bumps in one direction.
-_SIDE = np.dtype(
+_SIDE = record_type(
     [
         ("sign", "f8"),
         ("is_open", "?"),  # whether a bump is waiting to come down
@@ -96,9 +95,8 @@ _SIDE = np.dtype(
         ("typical", "f8"),
         ("votes", "f8"),  # for this being the direction of blinks
     ],
-    align=True,
 )
-_TRACK = np.dtype(
+_TRACK = record_type(
     [
         *TRACE_FIELDS,
         ("floor", "f8"),
@@ -113,7 +111,6 @@ _TRACK = np.dtype(
         ("place", "f8"),  # the same, in the trace and between ticks
         ("standing", "f8"),  # how clearly it saw the last blinks, against the other leads
     ],
-    align=True,
 )
 
 
@@ -171,10 +168,10 @@ def _follow_noise(clock: Record, track: Record) -> bool:
     settled = track.n_usable - clock.n_taps
     if settled == 1:  # A level past, so that a gap hides no blink after it.
         for k in range(RING):
-            track.trace[k] = smooth[k] = track.trace[now & MASK]
+            track.past[k] = smooth[k] = track.past[now & MASK]
     total = 0.0
     for k in range(clock.width):
-        total += track.trace[(now - k) & MASK]
+        total += track.past[(now - k) & MASK]
     smooth[now & MASK] = total / clock.width
     # The noise is taken late enough for likely blinks to be known and left out.
     middle = now - 4 * clock.reach
@@ -216,7 +213,7 @@ def _lowest(ring: Floats, sign: float, start: int, stop: int) -> float:
 @kernel
 def _has_blink_shape(clock: Record, track: Record, side: Record) -> bool:
     """Whether `side`'s bump is none of the other things that move an eye lead."""
-    smooth, trace, sign, top, rise = track.smooth, track.trace, side.sign, side.top, side.rise
+    smooth, trace, sign, top, rise = track.smooth, track.past, side.sign, side.top, side.rise
     if rise <= _LEAST_RISE * side.fall or top - track.last_blink < _REFRACTORY * clock.rate:
         return False
     foot = _lowest(smooth, sign, top - 2 * clock.reach, top)

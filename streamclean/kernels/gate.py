@@ -12,7 +12,7 @@ import numpy as np
 
 from streamclean.kernels.damaged import dot, predict_damaged
 from streamclean.kernels.guard import Damage
-from streamclean.kernels.jit import Bools, Floats, kernel
+from streamclean.kernels.jit import Bools, Floats, kernel, record_type
 from streamclean.kernels.opening import OPENING_FIELDS, SHUT, Tuning, find_opening, make_opening
 from streamclean.kernels.traces import Record, Records
 
@@ -27,7 +27,7 @@ _FORGOTTEN = 1e-6  # share of what was taken at which it becomes exactly nothing
 # and they account for less than this share of its movement and of the source's.
 _POP_SHARE, _POP_SPREADS, _POP_OTHERS = 0.6, 5.0, 0.35
 
-_STATE = np.dtype(
+_STATE = record_type(
     [
         *OPENING_FIELDS,
         ("baseline", "f8"),  # share of it that a sample keeps

@@ -30,6 +30,11 @@ def summing_kernel(function: Function) -> Function:
     return _compiled(function, fastmath={"reassoc"})
 
 
+def record_type(fields: list[Any]) -> np.dtype:
+    """The type of a record whose fields are attributes, also where Numba is switched off."""
+    return np.dtype((np.record, np.dtype(fields, align=True)))
+
+
 def _compiled(function: Function, fastmath: bool | set[str]) -> Function:
     if numba.config.DISABLE_JIT:
         return function

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamclean.kernels.jit import kernel
+from streamclean.kernels.jit import kernel, record_type
 from streamclean.kernels.traces import MEDIAN_SIZE, Record, Records
 
 
@@ -66,7 +66,7 @@ _SPREAD_PACE = 0.3  # share by which a spread can change in a second, once it ha
 _FIRST_PACE, _OPEN_PACE = 2.0, 0.25  # the same at first; and the part of it that is left while open
 _MOST_SPREAD = 2.5  # times that of the learned background, which knows to leave out faults
 
-_OPENER = np.dtype(
+_OPENER = record_type(
     [(name, "f8") for name in (*Opener._fields, "once", "twice", "slow", "spread", "up", "down")]
 )
 _AS_TUNED = ("against", "steepness", "held_from", "reserve")

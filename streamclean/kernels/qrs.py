@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from streamclean.kernels.jit import Floats, kernel
+from streamclean.kernels.jit import Floats, kernel, record_type
 from streamclean.kernels.traces import (
     CLOCK_FIELDS,
     MASK,
@@ -37,7 +37,7 @@ _POLARITY_BONUS = 0.25  # S must exceed R by about twice this to be taken for it
 _LEAST_SKIRT = 0.02  # of a peak's swing, beyond the reach of the trace's filter
 _SHARPENING = 0.6  # share of each slope taken off the next, since movement is blunter than a QRS
 
-PEAK = np.dtype(
+PEAK = record_type(
     [
         ("centre", "i8"),  # tick in the envelope
         ("height", "f8"),
@@ -50,7 +50,6 @@ PEAK = np.dtype(
         ("merit", "f8"),  # height over the threshold; 0 for no peak
         ("is_doubtful", "?"),  # of a strange shape, on a restless lead
     ],
-    align=True,
 )
 ENVELOPE_FIELDS: list[Any] = [
     *TRACE_FIELDS,
@@ -60,7 +59,7 @@ ENVELOPE_FIELDS: list[Any] = [
     ("polarity", "f8"),  # running mean of the R peaks' signs
     ("template", "f8", N_POINTS),
 ]
-_CLOCK = np.dtype(
+_CLOCK = record_type(
     [
         *CLOCK_FIELDS,
         ("span", "i8"),  # ticks between the three points that give the curvature
@@ -68,7 +67,6 @@ _CLOCK = np.dtype(
         ("hold", "i8"),  # ticks for which a maximum must stand to be a peak
         ("scratch", "f8", _N_FLOOR),
     ],
-    align=True,
 )
 
 
@@ -83,7 +81,7 @@ def make_qrs_clock(sfreq: float) -> Records:
 @kernel
 def follow_envelope(clock: Record, track: Record) -> bool:
     """Extend the envelope by a tick. True if its latest maximum has now become a peak."""
-    now, trace, envelope = clock.tick, track.trace, track.envelope
+    now, trace, envelope = clock.tick, track.past, track.envelope
     ends = trace[now & MASK] + trace[(now - 2 * clock.span) & MASK]
     track.energy[now & MASK] = (2 * trace[(now - clock.span) & MASK] - ends) ** 2
     # Summed afresh, since a running sum would keep the rounding error of a huge artifact.
@@ -102,7 +100,7 @@ def follow_envelope(clock: Record, track: Record) -> bool:
 @kernel
 def describe_peak(clock: Record, track: Record, peak: Record) -> None:
     """Fill in all of `peak` but its merit and doubt, for the envelope's latest peak."""
-    trace, envelope = track.trace, track.envelope
+    trace, envelope = track.past, track.envelope
     peak.centre, peak.height = track.top, envelope[track.top & MASK]
     stride = ticks(clock.rate, _FLOOR_SPACING)
     n = min(_N_FLOOR, (track.n_usable - clock.n_taps - 2 * clock.span - clock.width) // stride)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamclean.kernels.jit import Bools, Floats, Ints, kernel
+from streamclean.kernels.jit import Bools, Floats, Ints, kernel, record_type
 from streamclean.kernels.traces import (
     CLOCK_FIELDS,
     MASK,
@@ -43,10 +43,10 @@ _SPANS = {
     "quick": _QUICK,
     "stride": _STRIDE,
 }
-_CLOCK = np.dtype(
-    [*CLOCK_FIELDS, *((name, "i8") for name in _SPANS), ("scratch", "f8", _N_NOISE)], align=True
+_CLOCK = record_type(
+    [*CLOCK_FIELDS, *((name, "i8") for name in _SPANS), ("scratch", "f8", _N_NOISE)]
 )
-_TRACK = np.dtype(
+_TRACK = record_type(
     [
         *TRACE_FIELDS,
         ("floor", "f8"),
@@ -55,7 +55,6 @@ _TRACK = np.dtype(
         ("noise", "f8", _N_NOISE),
         ("n_noise", "i8"),
     ],
-    align=True,
 )
 
 
@@ -108,14 +107,14 @@ def find_saccades(state: SaccadeDetector, leads: Floats, usable: Bools, found: I
 def _level(track: Record, middle: int, first: int, last: int) -> float:
     total = 0.0
     for k in range(middle + first, middle + last + 1):
-        total += track.trace[k & MASK]
+        total += track.past[k & MASK]
     return total / (last - first + 1)
 
 
 @kernel
 def _is_step(clock: Record, track: Record, middle: int) -> bool:
     """Whether the lead steps at `middle`, quickly and to stay."""
-    step, trace = track.steps[middle & MASK], track.trace
+    step, trace = track.steps[middle & MASK], track.past
     if abs(step) <= track.floor:
         return False
     edge, near, far = clock.edge, clock.near, clock.far

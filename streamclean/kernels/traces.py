@@ -33,11 +33,11 @@ CLOCK_FIELDS: list[Any] = [
 ]
 TRACE_FIELDS: list[Any] = [
     # A tick is a triangular average of two steps, so that little of the mains is aliased.
-    ("sum", "f8"),  # of the unfinished tick
+    ("this_sum", "f8"),  # of the unfinished tick
     ("next_sum", "f8"),
     ("n_usable", "i8"),  # ticks since the lead was last unusable
     ("input", "f8", _MAX_TAPS),
-    ("trace", "f8", RING),
+    ("past", "f8", RING),
 ]
 
 
@@ -79,18 +79,18 @@ def advance(clock: Record, tracks: Records, leads: Floats, usable: Bools, t: int
     for c in range(len(tracks)):
         track = tracks[c]
         if usable[t, c]:
-            track.sum += (1 - share) * leads[t, c]
+            track.this_sum += (1 - share) * leads[t, c]
             track.next_sum += share * leads[t, c]
         else:
             track.n_usable = -1
         if finished:
-            track.input[clock.tick & (_MAX_TAPS - 1)] = track.sum / clock.step
-            track.sum, track.next_sum = track.next_sum, 0.0
+            track.input[clock.tick & (_MAX_TAPS - 1)] = track.this_sum / clock.step
+            track.this_sum, track.next_sum = track.next_sum, 0.0
             track.n_usable += 1
             total = 0.0
             for k in range(clock.n_taps):
                 total += clock.taps[k] * track.input[(clock.tick - k) & (_MAX_TAPS - 1)]
-            track.trace[clock.tick & MASK] = total
+            track.past[clock.tick & MASK] = total
     return finished
 
 

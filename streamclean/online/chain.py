@@ -64,8 +64,10 @@ class Chain:
         self._guarding = self._steps.add(guard_frames, self._guard)
         self.subtraction.join(self._steps)
         self._n_cleaning = len(self._steps)
-        for stage in filter(None, (self.detectors, self.muscle, self.verdict)):
-            stage.join(self._steps)
+        self.detectors.join(self._steps)
+        if self.muscle:
+            self.muscle.join(self._steps)
+        self.verdict.join(self._steps)
         self._n_steps = len(self._steps)
         self._is_plain = True  # Subtraction is the last stage that changes the frames.
 
@@ -188,7 +190,8 @@ class Chain:
         """The stages that are off by default, or that only act while a sensor is bad."""
         plan = self.plan
         assert plan is not None
-        safe, damage = (array[elapsed : elapsed + len(out)] for array in self._filling)
+        rows = slice(elapsed, elapsed + len(out))
+        safe, damage = self._filling[0][rows], self._filling[1][rows]
         if self._suppressor:
             self._suppressor.process(damage, elapsed, out)
         if plan.repair is not None:

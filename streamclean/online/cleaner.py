@@ -273,8 +273,9 @@ class Cleaner:
         while start < len(samples):
             self._chain.worker.start(courteous=False)
             piece = slice(start, start + self._chain.room)
-            filled[0][piece] = samples[piece]
-            events += self._chain.process(*(array[piece] for array in filled))
+            frames, scores, gated, reasons = (array[piece] for array in filled)
+            frames[:] = samples[piece]
+            events += self._chain.process(frames, scores, gated, reasons)
             start = piece.stop
         return events
 

@@ -1,4 +1,7 @@
 import gc
+import os
+import subprocess
+import sys
 import weakref
 
 import numpy as np
@@ -62,9 +65,11 @@ def test_a_state_is_followed_in_place_replaced_and_stopped(chain):
     first.hold(by := np.zeros(2))
     assert not steps.run(0, 2, *piece())
     by[:] = 7
-    assert steps.run(0, 2, *piece()) and second.result == 6
+    assert steps.run(0, 2, *piece())
+    assert second.result == 6
     first.hold()
-    assert not steps.run(0, 2, *piece()) and second.result == 0
+    assert not steps.run(0, 2, *piece())
+    assert second.result == 0
 
 
 def test_a_state_lives_as_long_as_it_is_held(chain):
@@ -75,7 +80,8 @@ def test_a_state_lives_as_long_as_it_is_held(chain):
     for _ in range(100):
         steps.run(0, 2, *piece())
     gc.collect()
-    assert held() is not None and second.result == 3
+    assert held() is not None
+    assert second.result == 3
     second.hold(np.array([9.0]))
     assert held() is None
 
@@ -92,3 +98,21 @@ def test_arrays_of_another_type_are_refused_rather_than_misread():
     steps.add(shifting, np.ones(2))
     with pytest.raises(TypeError, match="other arrays"):
         steps.run(0, 1, np.zeros((3, 2), np.float32), *piece()[1:])
+
+
+def test_the_chain_finds_the_same_with_numba_switched_off():
+    program = (
+        "from streamclean import Cleaner, simulate\n"
+        "raw = simulate('eeg', 12, 128).pick(['Fp1', 'Fp2', 'F7', 'F8'])\n"
+        "with Cleaner(raw.info) as cleaner:\n"
+        "    output = cleaner.process(raw.get_data())\n"
+        "print(output.events, output.gated.sum())"
+    )
+    compiled, interpreted = (
+        subprocess.check_output(
+            [sys.executable, "-c", program], env=os.environ | {"NUMBA_DISABLE_JIT": flag}, text=True
+        )
+        for flag in "01"
+    )
+    assert "blink" in compiled
+    assert interpreted == compiled

@@ -1,8 +1,6 @@
-"""From source to client through `streamclean run`, beside two relays; and how fast it starts."""
+"""From source to client through `streamclean run`, beside two relays; and the largest streams."""
 
 import os
-import subprocess
-import sys
 import time
 from contextlib import ExitStack
 
@@ -12,13 +10,14 @@ import psutil
 import pylsl
 
 from benchmarks.cost import LOOP, recording
-from benchmarks.streams import PATIENCE, client, running, session_flags, source
+from benchmarks.streams import client, running, session_flags, source
 from benchmarks.tables import print_table
 from streamclean import simulate
 from streamclean.lsl.config import use_loopback
 
 SECONDS = 30
 CHUNK = 10  # samples, at 1 kHz
+LARGE = [(256, 5000), (1024, 1000)]  # sensors, Hz
 Route = tuple[tuple[str, ...], str]  # a command, and the suffix of the stream that it publishes
 RELAY = "pylsl relay that does nothing"
 ROUTES: dict[str, Route] = {
@@ -95,28 +94,6 @@ def keeping_up(n_sensors: int, sfreq: int) -> list[object]:
     return [f"{n_sensors} × {sfreq} Hz", first, last, np.percentile(delays, 99), *load]
 
 
-def seconds_to_exit(*arguments: str) -> float:
-    times = []
-    for _ in range(5):
-        start = time.perf_counter()
-        subprocess.run([sys.executable, *arguments], stdout=subprocess.DEVNULL, check=True)
-        times.append(time.perf_counter() - start)
-    return float(np.median(times))
-
-
-def seconds_to_first_sample(raw: mne.io.BaseRaw, route: str) -> float:
-    name, (command, suffix) = f"start-{os.getpid()}-{time.monotonic_ns()}", ROUTES[route]
-    outlet, frames = source(name, raw.info, name), raw.get_data(stop=1000).T
-    start = time.perf_counter()
-    with running(*command, name):
-        inlet = client(f"{name}-{suffix}")
-        for sample in range(int(PATIENCE * 1000)):
-            outlet.push(frames[sample % 1000], [pylsl.local_clock()])
-            if len(inlet.pull_chunk(0.001, 1)[1]):
-                break
-        return time.perf_counter() - start
-
-
 def main() -> None:
     use_loopback()
     mne.set_log_level("WARNING")
@@ -134,20 +111,7 @@ def main() -> None:
     print_table(
         "Large arrays through `streamclean run`, for a minute",
         ["Sensors × rate", "First 10 s, ms", "Last 10 s, ms", "99 %, ms", "CPU, %", "MB"],
-        [keeping_up(256, 5000), keeping_up(1024, 1000)],
-    )
-    print_table(
-        "From the command to the first sample at a client, once compiled, s",
-        ["Route", "64 EEG channels", "306 MEG sensors"],
-        [[route, *(seconds_to_first_sample(raw, route) for raw in (eeg, meg))] for route in ROUTES],
-    )
-    print_table(
-        "Start and exit",
-        ["Command", "Seconds"],
-        [
-            ["python -c pass", seconds_to_exit("-c", "pass")],
-            ["streamclean --help", seconds_to_exit("-m", "streamclean", "--help")],
-        ],
+        [keeping_up(*size) for size in LARGE],
     )
 
 

@@ -7,7 +7,8 @@ import threading
 import numpy as np
 import pytest
 
-from streamclean import Cleaner, InputError, LiveCleaner
+from streamclean import InputError, LiveCleaner
+from streamclean.online.chain import Chain
 from tests.support.lsl import (
     PATIENCE,
     Cues,
@@ -83,7 +84,7 @@ def test_an_internal_failure_loses_neither_recording_nor_profile(
     amplifier, sent = headset(stream_name)
     with cleaning(amplifier, record=tmp_path / "p01.xdf") as run:
         send_and_await(run, amplifier, sent[:7500])
-        monkeypatch.setattr(Cleaner, "_checked", lambda *_: 1 / 0)
+        monkeypatch.setattr(Chain, "process", lambda *_: 1 / 0)
         amplifier.send(sent[7500:7501])
         with pytest.raises(ZeroDivisionError):
             run.live.wait(PATIENCE)

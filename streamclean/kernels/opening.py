@@ -17,6 +17,7 @@ class Opener(NamedTuple):
     spreads: float  # the limit, in standard deviations of calm time...
     floor: float  # ...added in quadrature to this share of a typical artifact
     echo: float  # but at least this many times the last swing the other way, as a rhythm has one
+    jitters: float  # and this many times the source's jitter, which muscle raises at once
 
 
 class Tuning(NamedTuple):
@@ -35,8 +36,8 @@ class Tuning(NamedTuple):
 # Found by a search over 50 recordings of real people on four montages, for the most artifact
 # removed at the least change to calm time and to planted rhythms.
 BLINK = Tuning(
-    quick=Opener(low=1.6, high=120, spreads=2.6, floor=0.062, echo=1.9),
-    smooth=Opener(low=0.8, high=10, spreads=3, floor=0.12, echo=1.9),
+    quick=Opener(low=1.6, high=120, spreads=2.6, floor=0.062, echo=1.9, jitters=12),
+    smooth=Opener(low=0.8, high=10, spreads=3, floor=0.12, echo=1.9, jitters=0),
     against=1.5,
     steepness=110,
     held_from=2.3,
@@ -45,8 +46,8 @@ BLINK = Tuning(
     reserve=0,
 )
 SACCADE = Tuning(
-    quick=Opener(low=3.5, high=45, spreads=2.2, floor=0.24, echo=1.1),
-    smooth=Opener(low=1.1, high=18, spreads=5, floor=0.28, echo=1.0),
+    quick=Opener(low=3.5, high=45, spreads=2.2, floor=0.24, echo=1.1, jitters=6),
+    smooth=Opener(low=1.1, high=18, spreads=5, floor=0.28, echo=1.0, jitters=6),
     against=1,
     steepness=45,
     held_from=1.4,
@@ -61,6 +62,7 @@ _POWER = 3.2  # of the excess over the limit: a chance crossing hardly opens the
 # factor, at most one in so many s, and forgets them in so many s.
 _RARE, _TALLIED, _TALLY_PAUSE, _TALLY_MEMORY = 4.5, 1.5, 0.3, 35.0
 _ECHO = 0.15  # s for which a swing is remembered: a cycle of theta
+_JITTER_ABOVE, _JITTER_MEMORY = 25.0, 0.08  # Hz, where muscle outweighs the eyes; s: a few twitches
 _BEYOND_RHYTHMS, _LATELY = 0.45, 0.7  # a swing this large within about so many s was a blink
 _SPREAD_PACE = 0.3  # share by which a spread can change in a second, once it has settled
 _FIRST_PACE, _OPEN_PACE = 2.0, 0.25  # the same at first; and the part of it that is left while open
@@ -69,11 +71,13 @@ _MOST_SPREAD = 2.5  # times that of the learned background, which knows to leave
 _OPENER = record_type(
     [(name, "f8") for name in (*Opener._fields, "once", "twice", "slow", "spread", "up", "down")]
 )
+_JITTER = record_type([(name, "f8") for name in ("low", "pace", "slow", "up", "down")])
 _AS_TUNED = ("against", "steepness", "held_from", "reserve")
 OPENING_FIELDS: list[Any] = [
     ("quick", _OPENER),
     ("smooth", _OPENER),
     *((name, "f8") for name in (*_AS_TUNED, "closing", "echo")),
+    ("jitter", _JITTER),
     ("period", "f8"),  # s
     ("age", "f8"),  # s since the gate first had a pattern
     ("held", "f8"),  # Hz of opening that is left from the artifact so far
@@ -93,6 +97,8 @@ def make_opening(dtype: np.dtype, sfreq: float, tuning: Tuning) -> Records:
     for name in _AS_TUNED:
         state[name] = getattr(tuning, name)
     state["closing"], state["echo"] = (exp(-1 / (s * sfreq)) for s in (tuning.closing, _ECHO))
+    state["jitter"]["low"] = 1 - exp(-2 * pi * _JITTER_ABOVE / sfreq)
+    state["jitter"]["pace"] = 1 - exp(-1 / (_JITTER_MEMORY * sfreq))
     state["period"] = 1 / sfreq
     return state
 
@@ -115,8 +121,10 @@ def find_opening(
     # The way back from a blink is no rhythm's trough, and must not hide the next of a fast run.
     is_back = signed and state.lately > _BEYOND_RHYTHMS
     against = state.against if signed else 1.0
-    quick = _over_limit(state.quick, source, against, pace, state.echo, is_back)
-    over = max(quick, _over_limit(state.smooth, source, against, pace, state.echo, is_back))
+    jitter = _jitter(state.jitter, state.quick.twice)
+    quick = _over_limit(state.quick, source, jitter, against, pace, state.echo, is_back)
+    smooth = _over_limit(state.smooth, source, jitter, against, pace, state.echo, is_back)
+    over = max(quick, smooth)
     reserve = state.reserve / (1 + (state.tally / _RARE) ** 4)
     state.tally = state.tally * (1 - state.period / _TALLY_MEMORY) + 1e-30
     if over > _TALLIED and not is_masked and state.age - state.tallied_at > _TALLY_PAUSE:
@@ -130,14 +138,31 @@ def find_opening(
 
 
 @kernel
+def _jitter(state: Record, source: float) -> float:
+    """How far the source has lately moved fast *both* ways. An eye's onset goes one way only."""
+    fast = source - state.slow
+    state.slow += state.low * fast
+    state.up += state.pace * (max(fast, 1e-9) - state.up)
+    state.down += state.pace * (max(-fast, 1e-9) - state.down)
+    return min(state.up, state.down)
+
+
+@kernel
 def _over_limit(
-    opener: Record, source: float, against: float, pace: float, echo: float, is_back: bool
+    opener: Record,
+    source: float,
+    jitter: float,
+    against: float,
+    pace: float,
+    echo: float,
+    is_back: bool,
 ) -> float:
     opener.once += opener.high * (source - opener.once) + 1e-100  # never subnormal
     opener.twice += opener.high * (opener.once - opener.twice)
     opener.slow += opener.low * (opener.twice - opener.slow)
     swing = opener.twice - opener.slow
     limit = sqrt((opener.spreads * opener.spread) ** 2 + opener.floor**2)
+    limit = max(limit, opener.jitters * jitter)
     upward = swing / max(limit, opener.echo * opener.down)
     downward = -swing / max(against * limit, opener.echo * opener.up)
     opener.up = max(opener.up * echo, swing, 1e-9)

@@ -124,6 +124,22 @@ def test_what_the_brain_does_in_the_blinks_pattern_opens_no_gate(names, wave):
     assert (run.times("blink") > 32).sum() <= 4 * (wave == "theta")  # of its 160 crests
 
 
+@pytest.mark.parametrize("sfreq", [160, 250, 1000])
+@pytest.mark.parametrize(("eyes", "name", "size"), [("blinks", "Fp1", 25), ("saccades", "F7", 30)])
+def test_muscle_in_the_eyes_pattern_hardly_opens_a_gate(eyes, name, size, sfreq):
+    options = {"blinks": 0, "saccades": 0, eyes: 1, "muscle": 0, "sfreq": sfreq, "duration": 90}
+    eeg = wearing(["Fp1", "Fp2", "F7", "F8", "Cz", "O1"], **options)
+    artifact = eeg.dirty - eeg.ideal
+    pattern = artifact[:, np.abs(artifact[eeg.row(name)]).argmax(), np.newaxis]
+    tension = band(np.random.default_rng(0).normal(size=30 * sfreq), sfreq, 20, 75)
+    tension *= 1e-6 * size / tension.std() * np.sin(np.pi * np.arange(30 * sfreq) / sfreq / 3) ** 8
+    added = pattern / np.abs(pattern).max() * tension
+    data = np.hstack([eeg.dirty[:, eeg.at(0, 60)], eeg.ideal[:, eeg.at(60)] + added])
+    late = eeg.row(name), eeg.at(64)
+    brain, error = (band(x, sfreq, 1, 12)[late] for x in (data, feed(eeg.info, data).data - data))
+    assert decibels(brain, error) > 30
+
+
 def test_one_blink_is_enough_to_learn_from():
     eeg = eyes_only(blink_rate=12)
     run = feed(eeg.info, eeg.dirty)

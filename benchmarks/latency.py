@@ -17,7 +17,7 @@ from streamclean.lsl.config import use_loopback
 
 SECONDS = 30
 CHUNK = 10  # samples, at 1 kHz
-LARGE = [(256, 5000), (1024, 1000)]  # sensors, Hz
+LARGE = [(256, 5000), (1024, 1000), (1024, 9000), (2048, 4000)]  # sensors, Hz
 Route = tuple[tuple[str, ...], str]  # a command, and the suffix of the stream that it publishes
 RELAY = "pylsl relay that does nothing"
 ROUTES: dict[str, Route] = {

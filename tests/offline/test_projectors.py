@@ -43,7 +43,8 @@ def kind(compute):
 
 
 def vectors(projs):
-    return [proj["data"]["data"][0] for proj in projs]
+    # Those read from FIF are big-endian, of which SciPy 1.18's SVD makes nonsense.
+    return [proj["data"]["data"][0].astype(float) for proj in projs]
 
 
 def angle(a, b):

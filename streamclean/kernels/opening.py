@@ -34,7 +34,8 @@ class Tuning(NamedTuple):
 
 
 # Found by a search over 50 recordings of real people on four montages, for the most artifact
-# removed at the least change to calm time and to planted rhythms.
+# removed at the least change to calm time and to planted rhythms. `jitters` were set afterwards,
+# to keep clenches out at little cost in artifact removed; 0 lets a blink be seen in a clench.
 BLINK = Tuning(
     quick=Opener(low=1.6, high=120, spreads=2.6, floor=0.062, echo=1.9, jitters=12),
     smooth=Opener(low=0.8, high=10, spreads=3, floor=0.12, echo=1.9, jitters=0),

@@ -60,16 +60,16 @@ class SaccadePattern:
     def estimate(self, blinks: Floats, scales: Floats) -> Saccade:
         """`blinks` holds the blink's pattern if it is known; `scales` level the sensor types."""
         steps, later, present = np.reshape(self._steps, (-1, 3, len(scales))).swapaxes(0, 1)
-        steps, present = steps * present, present * (scales > 0)
+        steps, compared = steps * present, present * (scales > 0)
         guess, weight = self._guess, self._weight
         if guess is None:
             guess, weight = _commonest(steps, blinks, scales), 1e-9
         if guess is None:
             return Saccade(steps[:0])
         # The reference adds the same to every electrode, and a guess cannot know what.
-        means = np.sum(steps * scales, axis=1) / np.maximum(present.sum(axis=1), 1)
-        centred = (steps * scales - means[:, np.newaxis]) * present
-        wanted = (guess * scales - np.mean((guess * scales)[scales > 0])) * present
+        means = np.sum(steps * scales, axis=1) / np.maximum(compared.sum(axis=1), 1)
+        centred = (steps * scales - means[:, np.newaxis]) * compared
+        wanted = (guess * scales - np.mean((guess * scales)[scales > 0])) * compared
         products, powers = np.sum(centred * wanted, axis=1), np.sum(wanted**2, axis=1)
         alike = products**2 > _LEAST_ALIKE**2 * powers * np.sum(centred**2, axis=1)
         sizes = np.where(alike, products / np.maximum(powers, 1e-300), 0.0)

@@ -22,6 +22,8 @@ BLINK_RELEASE = 0.35  # s; about as fast as the dip after a blink fades
 _CATCH_UP = 30.0  # Hz
 _LARGEST = 7.0  # typical artifacts; of anything larger, which is no eye, less and less is taken
 _BASELINE_FADING = 2.0  # s, as of the safe signal
+# A sensor's calm range is this many times its mean distance from the baseline, over so many s.
+_CALM_RANGE, _CALM_MEMORY = 3.0, 2.0
 _FORGOTTEN = 1e-6  # share of what was taken at which it becomes exactly nothing
 # A pop: one sensor disagrees with the others by this share of the source and by so many spreads,
 # and they account for less than this share of its movement and of the source's.
@@ -42,7 +44,11 @@ class Gate(NamedTuple):
     """The state of `pass_gate`."""
 
     state: Records  # (1,)
-    levels: Floats  # (3, n_sensors) the baseline, what is taken, and the move from the first
+    baseline: Floats  # (n_sensors,) of the output
+    calm: Floats  # the output's mean distance from it while the gate is shut
+    moved: Floats  # the input's distance from it
+    taken: Floats
+    withheld: Floats  # the part of that which would do harm, and is not subtracted
 
 
 class Aim(NamedTuple):
@@ -68,7 +74,7 @@ def make_gate(sfreq: float, n_sensors: int, tuning: Tuning) -> Gate:
     """A closed gate."""
     state = make_opening(_STATE, sfreq, tuning)
     state["baseline"], state["popped"] = exp(-1 / (tuning.baseline * sfreq)), -1
-    return Gate(state, np.zeros((3, n_sensors)))
+    return Gate(state, *np.zeros((5, n_sensors)))
 
 
 @kernel
@@ -79,12 +85,14 @@ def pass_gate(
 
     `frames`, `removed` and `damage` are (n_times, n_columns); the sensors start at `first`.
     """
-    state, baseline, taken, moved = gate.state[0], gate.levels[0], gate.levels[1], gate.levels[2]
+    states, baseline, calm, moved, taken, withheld = gate
+    state = states[0]
     if len(frames) == 0 or (state.age == 0 and len(aim.patterns) == 0):
         return
     release = exp(-state.period / aim.release)
     for c in range(len(taken) if len(aim.patterns) else 0):
         taken[c] *= aim.patterns[0, c] != 0  # A sensor that has turned bad passes through at once.
+        withheld[c] *= aim.patterns[0, c] != 0
     for t in range(len(frames)):
         frame, codes, gone = frames[t, first:], damage[t, first:], removed[t, first:]
         if state.age == 0:
@@ -97,32 +105,61 @@ def pass_gate(
         kept, any_damage = release * (state.left > 0), 0
         for c in range(len(moved)):
             taken[c] *= kept
+            withheld[c] *= kept
             moved[c] = frame[c] - baseline[c]
             any_damage |= codes[c]
-        is_open = False
+        opening = 0.0
         if len(aim.patterns) and (
             not any_damage or predict_damaged(moved, codes, aim.weights[0], aim.predictors)
         ):
-            is_open = _follow(state, aim, moved, taken, gated[t])
-        gated[t] |= is_open
-        # While it is open the baseline stays, but for the fading of all offsets.
-        following = 0.0 if is_open else 1 - state.baseline
-        fading = 1 - is_open * state.period / _BASELINE_FADING
+            opening = _follow(state, aim, moved, taken, gated[t])
+        if opening:
+            gated[t] = True
+            _withhold(gate, frame, 1 - exp(-2 * pi * opening * state.period))
+        else:
+            _rest(gate, frame)
         for c in range(len(moved)):
-            frame[c] -= taken[c]
-            gone[c] += taken[c]
-            baseline[c] = fading * baseline[c] + following * (frame[c] - baseline[c])
+            frame[c] -= taken[c] - withheld[c]
+            gone[c] += taken[c] - withheld[c]
 
 
 @kernel
-def _follow(state: Record, aim: Aim, moved: Floats, taken: Floats, is_masked: bool) -> bool:
-    """Nudge what is `taken` towards the artifact in `moved`, and tell whether the gate is open."""
+def _withhold(gate: Gate, frame: Floats, share: float) -> None:
+    """While open: by this `share`, keep each sensor within its own move or its calm range.
+
+    Something large in another pattern than the learned one would else be copied to quiet sensors.
+    """
+    states, baseline, calm, _, taken, withheld = gate
+    fading = 1 - states[0].period / _BASELINE_FADING
+    for c in range(len(taken)):
+        moved = frame[c] - baseline[c]
+        reach = max(abs(moved), _CALM_RANGE * calm[c])
+        harmless = min(max(taken[c], moved - reach), moved + reach)
+        withheld[c] += share * (taken[c] - harmless - withheld[c])
+        baseline[c] *= fading  # It stays, but for the fading of all offsets.
+
+
+@kernel
+def _rest(gate: Gate, frame: Floats) -> None:
+    """While shut: follow the output's baseline and calm range."""
+    states, baseline, calm, _, taken, withheld = gate
+    following, pace = 1 - states[0].baseline, states[0].period / min(states[0].age, _CALM_MEMORY)
+    for c in range(len(taken)):
+        taken[c], withheld[c] = taken[c] - withheld[c], 0.0
+        distance = frame[c] - taken[c] - baseline[c]
+        baseline[c] += following * distance
+        calm[c] += pace * (abs(distance) - calm[c])
+
+
+@kernel
+def _follow(state: Record, aim: Aim, moved: Floats, taken: Floats, is_masked: bool) -> float:
+    """Nudge what is `taken` towards the artifact in `moved`, and give the opening: 0 if shut."""
     source = dot(aim.weights[0], moved)
     opening = find_opening(state, source, aim.spread, aim.signed, is_masked)
     if opening <= SHUT:
         state.passed[0] = source - dot(aim.weights[0], taken) if state.left else source
         state.popped = -1
-        return False
+        return 0.0
     state.left = 1.0
     if state.popped < 0:
         state.popped = _popped(aim, moved, source, state.lately)
@@ -138,7 +175,7 @@ def _follow(state: Record, aim: Aim, moved: Floats, taken: Floats, is_masked: bo
         step, pattern = unmet - state.passed[k], aim.patterns[k]
         for c in range(len(taken)):
             taken[c] += step * pattern[c]
-    return True
+    return opening
 
 
 @kernel

@@ -257,6 +257,8 @@ class Learner:
 
     def _solution(self, background: Background, cleaned: Bools, typical: Saccade) -> Solution:
         heart, blink, lesser, saccade = (self.patterns[kind] * cleaned for kind in PATTERNS)
+        # Where a sensor is not read, nothing has shown that a weak pattern is more than noise.
+        lesser = lesser * np.isin(np.arange(self._n), background.read)
         if self._is_gated:
             steady = background.steady(heart, blink, True)
         else:

@@ -10,8 +10,8 @@ _SHARED = {
     "Band power": "--bands --band-channels --baseline --smoothing --hold",
     "Profiles": "--profile --save-profile --save-proj --freeze --overwrite",
     "Output": "--highpass --lowpass --notch --average-reference --apply-projs --repair --suppress",
-    "Eyes and heart": "--blinks --saccades --heartbeats --projector --n-eeg --memory "
-    "--blink-window --heartbeat-window",
+    "Eyes and heart": "--blinks --saccades --rare-saccades --heartbeats --projector --n-eeg "
+    "--memory --blink-window --heartbeat-window",
     "Muscle and bad channels": "--muscle --muscle-type --muscle-band --muscle-threshold "
     "--min-length-good --line-freq --bad-channels --bad-limit --bad-window --bad-count",
     "MEG": "--sss --meg --n-mag --n-grad --origin --coord-frame --int-order --ext-order "

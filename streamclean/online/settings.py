@@ -128,6 +128,7 @@ class Settings:
     suppress: bool = _setting(False, "Also shrink muscle, pops and other bursts.", bool)
     sss: bool = _setting(False, "Maxwell-filter the MEG output.", bool)
     bads: tuple[str, ...] = _setting((), "Channels that are bad from the start.", str, count=0)
+    rare_saccades: bool = _setting(False, "Remove small saccades even while they are rare.", bool)
 
     def __post_init__(self) -> None:
         is_named = not isinstance(self.projector, _Unnamed)

@@ -28,11 +28,12 @@ class Subtraction:
         lines = lines[(lines < pace.sfreq / 2 - _HUM_WIDTH) & (settings.projector != "ssp")]
         notches = [notch(pace.sfreq, line, _HUM_WIDTH) for line in lines]
         cleaned, removed = np.zeros((2, pace.tick, len(columns.names)))
+        saccade = SACCADE._replace(reserve=0) if settings.rare_saccades else SACCADE
         self._states = [
             RemovalState(
                 make_filter(group.size, *notches),
                 make_gate(pace.sfreq, group.size, BLINK),
-                make_gate(pace.sfreq, group.size, SACCADE),
+                make_gate(pace.sfreq, group.size, saccade),
                 columns.picks[group.span],
                 group.span.start,
                 cleaned,

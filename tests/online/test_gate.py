@@ -212,6 +212,41 @@ def test_pops_on_a_frontal_electrode_teach_nothing_and_hardly_reach_the_others()
     assert eeg.removed(run.data, 30, picks=range(1, 32)) > 10
 
 
+@pytest.mark.parametrize("sfreq", [250, 1000])
+def test_something_large_in_another_pattern_is_not_copied_to_quiet_electrodes(sfreq):
+    eeg = wearing(["Fp1", "Fp2", "F7", "F8", "F3", "F4", "Cz", "O1"], sfreq=sfreq)
+    data = np.hstack([eeg.dirty[:, eeg.at(0, 30)], eeg.ideal[:, eeg.at(30)]])
+    data[:2, eeg.at(40, 40.3)] += 6e-4 * np.hanning(round(0.3 * sfreq))  # as when a band is nudged
+    out, quiet = gated(eeg.info, data)[0], (slice(2, None), eeg.at(39.5, 42))
+    assert out.gated[eeg.at(40.1, 40.2)].all()
+    assert np.abs(out.data - data)[quiet].max() < 60e-6
+
+
+def test_frontal_electrodes_that_are_in_doubt_for_a_moment_get_no_noise_from_the_others():
+    eeg = wearing(["Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2"], blink_rate=30)
+    data = eeg.dirty.copy()
+    data[:2, eeg.at(40, 40.5)] = np.nan
+    with Cleaner(eeg.info) as cleaner:
+        cleaner.process(data[:, eeg.at(0, 41.5)])
+        lesser = cleaner._chain.plan.lesson.removals[0].blink.patterns[1:]
+        assert cleaner.bads == []
+    assert lesser[:, 2:].all()
+    assert len(lesser) > 0
+    assert not lesser[:, :2].any()
+
+
+@pytest.mark.parametrize("sfreq", [160, 1000])
+def test_a_rare_small_saccade_goes_only_if_that_is_asked_for(sfreq):
+    often = wearing(["Fp1", "Fp2", "F7", "F8", "Cz", "O1"], blinks=0, saccades=1, sfreq=sfreq)
+    looks, times = often.dirty - often.ideal, np.arange(often.dirty.shape[1]) / sfreq
+    pattern = looks[:, np.abs(looks[3]).argmax(), np.newaxis]
+    look = np.tanh((times - 30) / 0.015) - np.tanh((times - 30.8) / 0.015)
+    eeg = often._replace(dirty=often.ideal + 45e-6 * look * pattern / (pattern[3] - pattern[2]))
+    usual, asked = (feed(eeg.info, eeg.dirty, rare_saccades=on).data for on in (False, True))
+    assert eeg.removed(usual, 29, 32) < 3
+    assert eeg.removed(asked, 29, 32) > 6
+
+
 @pytest.mark.parametrize("labels", [True, False])
 def test_saccades_are_reported_as_such_and_removed_by_labels_or_by_a_lead(labels):
     eeg = case(heartbeats=0, ecg=False, eog=not labels, saccades=1, duration=90)

@@ -85,7 +85,7 @@ def pass_gate(
 
     `frames`, `removed` and `damage` are (n_times, n_columns); the sensors start at `first`.
     """
-    states, baseline, calm, moved, taken, withheld = gate
+    states, baseline, _, moved, taken, withheld = gate
     state = states[0]
     if len(frames) == 0 or (state.age == 0 and len(aim.patterns) == 0):
         return

@@ -1,7 +1,9 @@
 """`Cleaner`: chunks in, cleaned chunks and events out."""
 
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from itertools import pairwise
 from numbers import Integral
 from typing import Any, Self
 
@@ -269,14 +271,26 @@ class Cleaner:
         self._marked = list(self.info["bads"])
 
     def _process_in_pieces(self, samples: NDArray[Any], *filled: NDArray[Any]) -> list[Event]:
-        events, start = [], 0
-        while start < len(samples):
-            self._chain.worker.start(courteous=False)
-            piece = slice(start, start + self._chain.room)
+        chain, events = self._chain, []
+        edges = [0, *range(chain.room, len(samples), chain.pace.tick), len(samples)]
+        pieces = [slice(*pair) for pair in pairwise(edges)]
+        uncopied = deque(pieces)
+
+        def copy() -> Iterator[None]:
+            while uncopied:
+                rows = uncopied.popleft()
+                filled[0][rows] = samples[rows]
+                yield
+
+        # Fresh memory is slow to fill, so later pieces are copied while the worker is waited for.
+        chain.worker.chores = copying = copy()
+        for piece in pieces:
+            chain.worker.start(courteous=False)
+            if uncopied and uncopied[0] is piece:
+                next(copying)
             frames, scores, gated, reasons = (array[piece] for array in filled)
-            frames[:] = samples[piece]
-            events += self._chain.process(frames, scores, gated, reasons)
-            start = piece.stop
+            events += chain.process(frames, scores, gated, reasons)
+        chain.worker.chores = iter(())
         return events
 
     def _bad_channels(self) -> dict[str, tuple[str, int]]:

@@ -70,6 +70,7 @@ class Worker(Generic[Result]):
         self._executor.submit(_blas).result()  # Starting a thread is too slow for the data path.
         self._future: Future[Result] | None = None
         self.waiting: Callable[[], Result] | None = None
+        self.chores: Iterator[object] = iter(())  # the caller's own, done while it has to wait
 
     def start(self, courteous: bool) -> None:
         """Hand the waiting job to the thread."""
@@ -88,6 +89,9 @@ class Worker(Generic[Result]):
             return None
         if not last.done():
             self.start(courteous=False)
+            for _ in self.chores:
+                if last.done():
+                    break
         return last.result()
 
     def result(self) -> Result | None:

@@ -7,6 +7,7 @@ import sys
 
 TOPICS = (
     "headsets",
+    "saccades",
     "cleaning",
     "bursts",
     "detection",

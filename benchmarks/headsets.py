@@ -25,7 +25,7 @@ from streamclean.kernels.jit import Bools, Floats, Ints
 
 WARM_UP = 20.0  # s left out of every score
 ASR_CUTOFF = 10.0  # standard deviations
-ICA_SHARE = 0.15  # of the largest part in the average blink, from which a component is removed
+ICA_SHARE = 0.15  # of the largest part in the average event, from which a component is removed
 MONTAGES = {
     "19 electrodes": "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2",
     "8 electrodes": "Fp1 Fp2 C3 C4 P7 P8 O1 O2",
@@ -38,8 +38,9 @@ _FEWEST_BLINKS, _LEAST_STILL = 10, 10.0  # for a recording to count; s
 
 class Labelled(NamedTuple):
     raw: mne.io.BaseRaw
-    blinks: Ints  # after the warm-up
+    events: Ints  # blinks, or saccades; after the warm-up
     still: Bools  # no blink, saccade or other large thing is near
+    signs: Floats | float = 1.0  # of the events
 
     @property
     def sfreq(self) -> float:
@@ -77,18 +78,19 @@ def muses(folder: Path) -> Iterator[Labelled | None]:
         yield labelled(mne.io.RawArray(volts, info), -volts[[0, 3]], volts[1] - volts[2])
 
 
-def average_blink(person: Labelled, data: Floats) -> Floats:
+def average_event(person: Labelled, data: Floats) -> Floats:
     lags = np.arange(round(-0.25 * person.sfreq), round(0.5 * person.sfreq))
-    return filtered(data, person.sfreq, 1, 30)[:, person.blinks[:, np.newaxis] + lags].mean(axis=1)
+    epochs = filtered(data, person.sfreq, 1, 30)[:, lags[:, np.newaxis] + person.events]
+    return np.mean(epochs * person.signs, axis=2)
 
 
 def score(person: Labelled, cleaned: Floats) -> tuple[float, float]:
-    """Removed: the average blink on its largest channel, before over after, at 1-30 Hz.
+    """Removed: the average event on its largest channel, before over after, at 1-30 Hz.
 
     Kept: the signal over the change made to it in still time, on the worst channel, at 4-30 Hz.
     """
     data = person.raw.get_data()
-    before, after = (np.sum(average_blink(person, x) ** 2, axis=1).max() for x in (data, cleaned))
+    before, after = (np.sum(average_event(person, x) ** 2, axis=1).max() for x in (data, cleaned))
     brain, change = (
         np.sum(filtered(x, person.sfreq, 4, 30)[:, person.still] ** 2, axis=1)
         for x in (data, cleaned - data)
@@ -105,7 +107,7 @@ def ica(person: Labelled) -> Floats:
         return person.raw.get_data()
     training = person.raw.copy().filter(1, None)
     model = ICA(len(training.ch_names), random_state=0).fit(training, decim=2)
-    sources = average_blink(person, model.get_sources(training).get_data())
+    sources = average_event(person, model.get_sources(training).get_data())
     sizes = np.linalg.norm(sources, axis=1) * np.linalg.norm(model.get_components(), axis=0)
     largest = np.argsort(-sizes)[: len(sizes) // 2]
     exclude = largest[sizes[largest] > ICA_SHARE * sizes.max()].tolist()

@@ -37,7 +37,7 @@ class Tuning(NamedTuple):
 # removed at the least change to calm time and to planted rhythms. `jitters` were set afterwards,
 # to keep clenches out at little cost in artifact removed; 0 lets a blink be seen in a clench.
 BLINK = Tuning(
-    quick=Opener(low=1.6, high=120, spreads=2.6, floor=0.062, echo=1.9, jitters=12),
+    quick=Opener(low=1.6, high=120, spreads=2.6, floor=0.062, echo=1.9, jitters=17.5),
     smooth=Opener(low=0.8, high=10, spreads=3, floor=0.12, echo=1.9, jitters=0),
     against=1.5,
     steepness=110,
@@ -47,8 +47,8 @@ BLINK = Tuning(
     reserve=0,
 )
 SACCADE = Tuning(
-    quick=Opener(low=3.5, high=45, spreads=2.2, floor=0.24, echo=1.1, jitters=6),
-    smooth=Opener(low=1.1, high=18, spreads=5, floor=0.28, echo=1.0, jitters=6),
+    quick=Opener(low=3.5, high=45, spreads=2.2, floor=0.24, echo=1.1, jitters=8.7),
+    smooth=Opener(low=1.1, high=18, spreads=5, floor=0.28, echo=1.0, jitters=8.7),
     against=1,
     steepness=45,
     held_from=1.4,
@@ -141,8 +141,9 @@ def find_opening(
 @kernel
 def _jitter(state: Record, source: float) -> float:
     """How far the source has lately moved fast *both* ways. An eye's onset goes one way only."""
-    fast = source - state.slow
-    state.slow += state.low * fast
+    change = source - state.slow
+    state.slow += state.low * change
+    fast = change * (1 - state.low / 2)  # a gain of 1 at any sampling rate
     state.up += state.pace * (max(fast, 1e-9) - state.up)
     state.down += state.pace * (max(-fast, 1e-9) - state.down)
     return min(state.up, state.down)

@@ -125,7 +125,7 @@ def test_what_the_brain_does_in_the_blinks_pattern_opens_no_gate(names, wave):
 
 
 @pytest.mark.parametrize("sfreq", [160, 250, 1000])
-@pytest.mark.parametrize(("eyes", "name", "size"), [("blinks", "Fp1", 25), ("saccades", "F7", 30)])
+@pytest.mark.parametrize(("eyes", "name", "size"), [("blinks", "Fp1", 25), ("saccades", "F7", 50)])
 def test_muscle_in_the_eyes_pattern_hardly_opens_a_gate(eyes, name, size, sfreq):
     options = {"blinks": 0, "saccades": 0, eyes: 1, "muscle": 0, "sfreq": sfreq, "duration": 90}
     eeg = wearing(["Fp1", "Fp2", "F7", "F8", "Cz", "O1"], **options)
@@ -137,7 +137,7 @@ def test_muscle_in_the_eyes_pattern_hardly_opens_a_gate(eyes, name, size, sfreq)
     data = np.hstack([eeg.dirty[:, eeg.at(0, 60)], eeg.ideal[:, eeg.at(60)] + added])
     late = eeg.row(name), eeg.at(64)
     brain, error = (band(x, sfreq, 1, 12)[late] for x in (data, feed(eeg.info, data).data - data))
-    assert decibels(brain, error) > 30
+    assert decibels(brain, error) > 40
 
 
 def test_one_blink_is_enough_to_learn_from():

@@ -8,9 +8,12 @@ the sensors themselves.
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamclean.kernels.jit import Bools, Floats, Ints
 from streamclean.kernels.window_statistics import median
+
+_Window = Floats | NDArray[np.float32]
 
 MAX_DROPS = 100  # per window: with more failures than that, the rest say nothing about them
 USUAL_INFORMATION = 0.98  # share of the peak that regularisation keeps, as in MNE and MaxFilter
@@ -101,39 +104,41 @@ class _ShrinkingFit:
 
     def __init__(self, span: Floats) -> None:
         self._span = span  # (n_sensors, n_patterns), orthonormal columns
-        self._dual = span / (1 + _RIDGE)  # span times the inverse Gram matrix of the used rows
+        self._dual = span * (1 / (1 + _RIDGE))  # span times the inverse Gram of the used rows
         self._used = np.ones(len(span), bool)
 
-    def ranges(self, window: Floats, used: Bools) -> Floats:
+    def ranges(self, window: _Window, used: Bools) -> Floats:
         """Peak-to-peak residual of each sensor when only `used`, which never grows, are fitted."""
         span, dual = self._span, self._dual
         for sensor in np.flatnonzero(self._used & ~used):
             influence = dual @ span[sensor]
             dual += np.outer(influence / (1 - influence[sensor]), dual[sensor])
         self._used = used.copy()
-        residual = (window if used.all() else window * used) @ dual @ span.T
+        moments = (window if used.all() else window * used) @ dual.astype(window.dtype, copy=False)
+        residual = moments @ span.astype(window.dtype, copy=False).T
         residual -= window
         # A fit absorbs part of the noise of a sensor that it uses, most of it at the helmet's
         # rim, and adds noise to one that it does not. Undo both, so that all are comparable.
-        leverage = np.einsum("sp,sp->s", dual, span)
+        leverage = np.vecdot(dual, span)
         variance = np.where(used, 1 - leverage, 1 + leverage)
         return np.ptp(residual, axis=0) / np.sqrt(np.maximum(variance, _RIDGE))
 
 
 def nearest_sensors(positions: Floats) -> Ints:
     """For each of `positions` (n_sensors, 3), the indices of the nearest few others."""
-    distances = np.linalg.norm(positions[:, np.newaxis] - positions, axis=2)
+    distances = np.sqrt(np.sum([np.subtract.outer(x, x) ** 2 for x in positions.T], axis=0))
     np.fill_diagonal(distances, np.inf)
     return np.argsort(distances, axis=1, kind="stable")[:, : min(_NEIGHBOURS, len(positions) - 1)]
 
 
 def maxwell_scores(
-    span: Floats, neighbours: Ints, window: Floats, good: Bools, limit: float
+    span: Floats, neighbours: Ints, window: _Window, good: Bools, limit: float
 ) -> Floats:
     """Robust z-score of every sensor in `window` (n_times, n_sensors), against the `good` ones.
 
     `span` is the `orthonormal_span` of the basis, scaled like `window`, and `neighbours` comes
     from `nearest_sensors`. All scores are zero if too few sensors are good to tell anything.
+    The fit is applied in the precision of `window`.
     """
     fewest = span.shape[1] + _MIN_SPARE
     if good.sum() < fewest:

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.maxwell import maxwell_scores, nearest_sensors, orthonormal_span
+from streamclean.kernels.window_statistics import lower_median
 from streamclean.online.geometry.meg import (
     has_positions,
     n_patterns,
@@ -17,6 +18,9 @@ from streamclean.online.settings import Settings
 
 # With fewer sensors than this, a fit explains nearly anything, a failing sensor included.
 _SENSORS_PER_PATTERN = 1.25
+# Single precision halves the time. It will do while this share of the sensors see less than this,
+# in scaled units (1 nT): rounding then moves a score by under 0.1.
+_MOST_SENSORS, _WEAK_FIELD = 0.9, 1e-7
 
 
 def has_geometry(info: mne.Info, picks: ArrayLike, settings: Settings | None = None) -> bool:
@@ -46,7 +50,11 @@ class MaxwellCheck:
         Sensors outside `good` are scored against their reconstruction from the others, so that
         they can be seen to recover. A sensor with a non-finite sample scores infinity.
         """
-        finite = np.isfinite(window).all(axis=0)
-        scaled = np.where(finite, window, 0.0) * self._scales
+        scaled = window * self._scales
+        peaks = np.abs(scaled).max(axis=0)
+        finite = np.isfinite(peaks)
+        scaled[:, ~finite] = 0
+        if lower_median(peaks, _MOST_SENSORS) < _WEAK_FIELD:
+            scaled = scaled.astype(np.float32)
         scores = maxwell_scores(self._span, self._neighbours, scaled, good & finite, self._limit)
         return np.where(finite, scores, np.inf)

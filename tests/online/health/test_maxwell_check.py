@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from streamclean import InputError, Settings
+from streamclean.online.geometry.meg import n_patterns, sensor_basis
 from streamclean.online.health.maxwell_check import MaxwellCheck, has_geometry
 from streamclean.simulation.recording import simulate
 from tests.support.meg_arrays import (
@@ -52,6 +53,18 @@ def test_exactly_the_noisy_sensors_are_flagged(check, faulty):
     """At the helmet's rim; on one chip; and so many that a plain z-score would miss them all."""
     for window in windows(add_noise(healthy_meg(), faulty)):
         assert np.flatnonzero(check.scores(window, ALL >= 0) > 7).tolist() == faulty
+
+
+@pytest.mark.parametrize("tesla", [0.9e-9, 1e-7])
+def test_an_outside_field_that_the_basis_explains_moves_no_score(check, tesla):
+    rng = np.random.default_rng(0)
+    basis = sensor_basis(healthy_meg().info, ALL, Settings())
+    field = basis.patterns[:, n_patterns(basis.int_order)] / basis.scales
+    field *= tesla / np.abs(field[basis.scales > 1]).max()
+    for window in windows(add_noise(healthy_meg(), [152])):
+        disturbed = window + np.outer(rng.uniform(-1, 1, len(window)), field)
+        expected = check.scores(window, ALL >= 0)
+        np.testing.assert_allclose(check.scores(disturbed, ALL >= 0), expected, rtol=0.01, atol=0.1)
 
 
 def test_a_sensor_that_was_left_out_is_seen_to_recover(check):

@@ -96,6 +96,9 @@ class EventAverage:
         self._time = 0.0
         self._sizes: deque[float] = deque(maxlen=11)
         self._recent: deque[Epoch] = deque(maxlen=n_recent)
+        self._course = np.empty(0)
+        self._patterns: deque[Floats] = deque(maxlen=n_recent)  # of the recent ones, along it
+        self._n_unseen = 0  # recent epochs that have none yet
         self._largest = 0.0  # size of an epoch in the sums, faded with them
         self.count = 0  # epochs accepted
 
@@ -108,6 +111,7 @@ class EventAverage:
             self.count += 1
             if epoch.weight == 1:
                 self._recent.append(epoch)
+                self._n_unseen += 1
         # What passed for usual was not: a first epoch, or all those while a cap was fitted.
         if self._largest > (2 if len(self._sizes) > 2 else 1) * limit:
             self._restart([epoch for epoch in self._recent if epoch.size <= limit] or [epoch])
@@ -132,12 +136,12 @@ class EventAverage:
         scales = scales * np.all([epoch.present for epoch in self._recent], axis=0)
         usual = (course @ self._sums).sum(axis=0) / np.maximum(self._weights, 1e-9).sum(axis=0)
         usual *= scales
-        patterns = np.array([course @ epoch.frames for epoch in self._recent]) * scales
+        patterns = self._recent_patterns(course) * scales
         strays = patterns - np.outer(patterns @ usual / max(usual @ usual, 1e-300), usual)
-        shift = np.sum(strays.mean(axis=0) ** 2)
-        chance = strays.var(axis=0, ddof=1).sum() / n_recent
-        size = np.sum(patterns.mean(axis=0) ** 2)
-        if shift > _CHANGE_RATIO * chance and shift > _CHANGE_SIZE**2 * size:
+        mean, mean_stray = patterns.sum(axis=0) / n_recent, strays.sum(axis=0) / n_recent
+        strays -= mean_stray
+        shift, chance = mean_stray @ mean_stray, np.vdot(strays, strays) / (n_recent - 1) / n_recent
+        if shift > _CHANGE_RATIO * chance and shift > _CHANGE_SIZE**2 * (mean @ mean):
             self._restart(list(self._recent))
 
     def start_over(self, epochs: list[Epoch]) -> None:
@@ -148,6 +152,13 @@ class EventAverage:
         self.count = 0
         for epoch in epochs:
             self.add(epoch)
+
+    def _recent_patterns(self, course: Floats) -> Floats:
+        """(n_recent, n_channels). Most are known from the last event."""
+        n_known = len(self._recent) - self._n_unseen if course is self._course else 0
+        self._patterns.extend(course @ e.frames for e in list(self._recent)[max(0, n_known) :])
+        self._course, self._n_unseen = course, 0
+        return np.array(self._patterns)
 
     def _restart(self, epochs: list[Epoch]) -> None:
         self._sums[:], self._weights[:], self._time, self._largest = 0, 0, epochs[0].time, 0.0

@@ -104,6 +104,8 @@ def unmixing(patterns: Floats, precision: Floats) -> Floats:
     weighted = patterns @ precision
     gram = weighted @ patterns.T
     sizes = np.sqrt(np.maximum(np.diag(gram), 1e-300))[:, np.newaxis]
+    if len(patterns) == 1:  # as most are; a pseudo-inverse would take longer than all the rest
+        return weighted / sizes / sizes
     return np.linalg.pinv(gram / sizes / sizes.T, 1e-8, hermitian=True) @ (weighted / sizes) / sizes
 
 
@@ -113,10 +115,11 @@ def predictors(patterns: Floats, weights: Floats, precision: Floats) -> tuple[Fl
 
     Applying `weights` with a channel so predicted equals solving again without that channel.
     """
-    residual = precision - (patterns @ precision).T @ weights
+    residual = (patterns @ precision).T @ weights
+    np.subtract(precision, residual, out=residual)
     diagonal = np.diag(residual).copy()
     # A channel that is itself a pattern cannot be predicted.
     diagonal[diagonal <= 1e-9 * np.diag(precision)] = np.inf
-    residual /= -diagonal[:, np.newaxis]
+    residual *= -1 / diagonal[:, np.newaxis]
     np.fill_diagonal(residual, 0)
     return residual, np.where(np.isinf(diagonal), np.inf, diagonal**-0.5)

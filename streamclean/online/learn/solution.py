@@ -134,8 +134,10 @@ class Background:
         """Each sensor from the others, and the spread of that prediction's error."""
         scaled = self.scaled(patterns)
         rows, errors = subspace.predictors(scaled, subspace.unmixing(scaled, metric), metric)
-        predictors, doubts = np.zeros((self._n, self._n)), np.full(self._n, np.inf)
         rows *= self._scales
-        rows /= self._scales[:, np.newaxis]
+        rows *= 1 / self._scales[:, np.newaxis]
+        if len(self.read) == self._n:
+            return rows, errors / self._scales
+        predictors, doubts = np.zeros((self._n, self._n)), np.full(self._n, np.inf)
         predictors[self._block], doubts[self.read] = rows, errors / self._scales
         return predictors, doubts

@@ -70,7 +70,8 @@ class _Filler(Kernel):
         # The cache goes by these, and `together` finds the size through `kernel`.
         filler.__name__ = filler.__qualname__ = f"{kernel.__name__}_in_slot"
         filler.__module__, self.kernel = kernel.py_func.__module__, kernel
-        super().__init__(filler, kernel._options)
+        # It is over at once, and having let go of the GIL it would wait long to get it back.
+        super().__init__(filler, kernel._options | {"nogil": False})
 
     def can_wait(self, args: tuple[Any, ...]) -> bool:
         return True

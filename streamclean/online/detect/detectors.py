@@ -64,6 +64,7 @@ class Detector:
         )
         self._found = np.zeros((_MOST_FOUND, 3), np.int64)
         self._mixtures: Floats | None = None
+        self._watched = b""
 
     def join(self, steps: Steps) -> None:
         self._step = steps.add(self._find, self._leads, self._state, self._found)
@@ -77,7 +78,9 @@ class Detector:
 
     def adopt(self, watched: Bools, mixtures: Floats, last_frame: Floats) -> None:
         """Use only the `watched` columns, and switch to `mixtures` without a step."""
-        leads, n_real = self._leads, len(self._leads.columns)
+        if mixtures is self._mixtures and watched.tobytes() == self._watched:
+            return
+        leads, n_real, self._watched = self._leads, len(self._leads.columns), watched.tobytes()
         leads.working[:n_real] = watched[leads.columns]
         if mixtures is not self._mixtures:
             self._mixtures, mixtures = mixtures, mixtures[: len(leads.mixtures)]

@@ -1,5 +1,7 @@
 """Whether each sample of the output is usable, and if not, why."""
 
+import numpy as np
+
 from streamclean.kernels.jit import Bools, Floats
 from streamclean.kernels.leftovers import make_leftover_watch, watch_leftovers
 from streamclean.kernels.steps import Reasons, Steps
@@ -18,7 +20,7 @@ class Verdict:
     def __init__(self, pace: Pace, columns: Columns) -> None:
         picks = columns.picks[: columns.n_sensors]
         self._watch = make_leftover_watch(pace.sfreq, picks, pace.step) if len(picks) else None
-        self._n_hops = pace.slow_tick
+        self._n_hops, self._limits = pace.slow_tick, np.empty(len(picks))
         self._standing, self._under_way = "", {"dropout": False, "muscle": False}
         self._overriding = 0  # the code that holds whatever is left in the output
         self._was_cut = False  # the latest sample
@@ -61,7 +63,8 @@ class Verdict:
     def adopt(self, reason: str, limits: Floats) -> None:
         """Take the worker's `reason`, and its `limits` for what is left, until the next tick."""
         self._standing = reason
-        self._step.hold(self._watch, limits, _ARTIFACT)
+        self._limits[:] = limits  # in place, or the step's slot would be filled anew at each tick
+        self._step.hold(self._watch, self._limits, _ARTIFACT)
         self._rank_reasons()
 
     def _rank_reasons(self) -> None:

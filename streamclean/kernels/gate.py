@@ -132,7 +132,7 @@ def _withhold(gate: Gate, frame: Floats, share: float) -> None:
     states, baseline, calm, _, taken, withheld = gate
     fading = 1 - states[0].period / _BASELINE_FADING
     for c in range(len(taken)):
-        moved = frame[c] - baseline[c]
+        moved = frame[c] - baseline[c]  # as measured: `gate.moved` may hold a prediction
         reach = max(abs(moved), _CALM_RANGE * calm[c])
         harmless = min(max(taken[c], moved - reach), moved + reach)
         withheld[c] += share * (taken[c] - harmless - withheld[c])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from streamclean.kernels.jit import Floats
+from streamclean.kernels.window_statistics import median
 
 _BESIDE = 4.0  # Hz; clear of a Hann window's main lobe in half a second
 _STANDS_OUT = 5.0  # power over that beside it
@@ -33,8 +34,8 @@ class MainsFinder:
         parts = (self._waves @ block).reshape(2, len(self.candidates), 3, -1)
         self._powers = powers = _MEMORY * self._powers + np.sum(parts**2, axis=0)
         self._n_blocks += 1
-        ratios = np.median(powers[:, 0] / (powers[:, 1:].mean(axis=1) + 1e-300), axis=1)
-        plain = ratios > _STANDS_OUT
+        ratios = powers[:, 0] / (powers[:, 1:].mean(axis=1) + 1e-300)
+        plain = np.array([median(row) > _STANDS_OUT for row in ratios])
         if self._n_blocks < _LEAST_BLOCKS or plain.sum() != 1:
             return None
         return self.candidates[plain.argmax()]

@@ -64,16 +64,18 @@ def fit_baseline(levels: Floats, recent: Floats, good: Bools) -> Baseline:
     if not good.any():
         return Baseline(gains, 0.0, 0.0, 0.0, 0.0)
     gains[good] = 1 / (_RAYLEIGH_SPREAD * typical[good])
-    shift = 1 / _RAYLEIGH_SPREAD
-    by_block, by_hop = (
-        np.sort(combine_scores(np.nansum((x * gains - shift)[:, good], axis=1), good.sum()))
-        for x in (levels, recent)
-    )
+    shift, n_good = 1 / _RAYLEIGH_SPREAD, int(good.sum())
+
+    def sorted_scores(envelopes: Floats) -> Floats:
+        usual = np.where(np.isnan(envelopes), typical, envelopes)  # which adds nothing to the sum
+        return np.sort(combine_scores(usual[:, good] @ gains[good] - shift * n_good, n_good))
+
+    by_block, by_hop = sorted_scores(levels), sorted_scores(recent)
     low, middle = by_block[int(0.16 * len(levels))], by_block[len(levels) // 2]
     # Channels that share a reference or a source move together, which widens the sum. Its lower
     # side, where muscle never is, shows by how much: independent channels give about 0.5.
     spread = max(1.0, 1.6 * (middle - low))
-    scale, centre = float(1 / np.sqrt(good.sum()) / spread), float(middle / spread)
+    scale, centre = float(1 / np.sqrt(n_good) / spread), float(middle / spread)
     spikes = float(by_hop[int(0.994 * len(recent))] / spread - centre)
     return Baseline(gains, shift, scale, centre, spikes)
 

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+_ALL = slice(None)
+
 
 class RingBuffer:
     """The last `capacity` frames of a stream, in memory that is allocated once."""
@@ -28,15 +30,15 @@ class RingBuffer:
         self._frames[first : first + fits] = frames[:fits]
         self._frames[: len(frames) - fits] = frames[fits:]
 
-    def read(self, start: int, stop: int) -> NDArray[Any]:
-        """A copy of the frames numbered from `start` up to `stop`."""
+    def read(self, start: int, stop: int, channels: slice = _ALL) -> NDArray[Any]:
+        """A copy of some `channels` of the frames numbered from `start` up to `stop`."""
         if not self.start <= start <= stop <= self.stop:
             raise IndexError(f"frames {start}:{stop} asked for; {self.start}:{self.stop} are held")
-        first = start % len(self._frames)
-        if first + stop - start <= len(self._frames):
-            return self._frames[first : first + stop - start].copy()
-        return self._frames.take(np.arange(start, stop), axis=0, mode="wrap")
+        frames, first = self._frames[:, channels], start % len(self._frames)
+        if (n_wrapped := first + stop - start - len(frames)) <= 0:
+            return frames[first : first + stop - start].copy()
+        return np.concatenate([frames[first:], frames[:n_wrapped]])
 
-    def latest(self, n_times: int) -> NDArray[Any]:
+    def latest(self, n_times: int, channels: slice = _ALL) -> NDArray[Any]:
         """A copy of the last `n_times` frames, or of all if there are fewer."""
-        return self.read(max(self.start, self.stop - n_times), self.stop)
+        return self.read(max(self.start, self.stop - n_times), self.stop, channels)

@@ -48,6 +48,7 @@ class History:
         self.wide = RingBuffer(capacity, n_columns)  # 0.5 to 40 Hz: blinks keep their shape
         self.band = RingBuffer(capacity, n_columns)  # 2 to 40 Hz: what projectors learn from
         self._damage = RingBuffer(capacity, n_columns, np.uint8)
+        self._sound_from = 0  # no frame from here on has any damage
         self._spans: dict[str, deque[tuple[float, float]]] = {kind: deque() for kind in _REACH}
         self._spans["fault"], self._n_faulty = deque(), 0
         filter_frames(self._low_pass, np.empty((0, n_columns)), pace.step)  # loads the kernel
@@ -57,7 +58,11 @@ class History:
         slow = filter_frames(self._low_pass, tick.safe, self._pace.step)
         self.wide.append(filter_frames(self._to_wide, slow, 1))
         self.band.append(filter_frames(self._to_band, slow, 1))
-        self._damage.append(tick.damage.reshape(len(slow), self._pace.step, -1).max(axis=1))
+        if tick.damage.any():
+            self._damage.append(tick.damage.reshape(len(slow), self._pace.step, -1).max(axis=1))
+            self._sound_from = self._damage.stop
+        else:
+            self._damage.append(tick.damage[: len(slow)])
         for event in tick.events:
             self._note(event)
         for spans in self._spans.values():
@@ -82,14 +87,16 @@ class History:
 
         They have damage, muscle activity, or a fault that all electrodes share.
         """
-        damaged = np.any(self._damage.read(start, stop)[:, columns] * present, axis=1)
+        spoiled = self.during("muscle", start, stop)
+        if start < self._sound_from:
+            spoiled |= np.any(self._damage.read(start, stop, columns) * present, axis=1)
         if self._spans["fault"] and (columns.start or 0) < self._n_faulty:
-            damaged |= self.during("fault", start, stop)
-        return damaged | self.during("muscle", start, stop)
+            spoiled |= self.during("fault", start, stop)
+        return spoiled
 
     def dropped(self, n_times: int) -> Bools:
         """Which of the last `n_times` frames belong to a dropout."""
-        return self._damage.latest(n_times)[:, 0] == DROPOUT
+        return self._damage.latest(n_times, slice(1))[:, 0] == DROPOUT
 
     def _note(self, event: Event) -> None:
         kind, _, edge = event.kind.partition("_")

@@ -14,6 +14,7 @@ def test_it_holds_the_end_of_whatever_was_appended(capacity, sizes, data):
         start = data.draw(st.integers(ring.start, ring.stop))
         stop = data.draw(st.integers(start, ring.stop))
         np.testing.assert_array_equal(ring.read(start, stop), stream[start:stop])
+        np.testing.assert_array_equal(ring.read(start, stop, slice(1, 2)), stream[start:stop, 1:])
     np.testing.assert_array_equal(ring.latest(1000), stream[-capacity:])
 
 

@@ -91,7 +91,7 @@ class SensorWatch:
             return
         if self._n_live >= (1 - _MOST_DROPPED) * length:
             n_times, n = length // self._pace.step, self._n
-            wide, band = (ring.latest(n_times)[:, :n] for ring in (history.wide, history.band))
+            wide, band = (ring.latest(n_times, slice(n)) for ring in (history.wide, history.band))
             values = tick.last_values[:n]
             others = self._muscle, self._contact, self._shared_fault
             window = Window(self._totals, self._n_live, tick.safe, wide, band, values, *others)
@@ -120,7 +120,7 @@ class SensorWatch:
         passed = ~failed & ~np.isnan(checks).any(axis=0)
         self._failing_since[failed & (self._strikes == 0)] = start
         counted = np.where(self._vouched, known[:_N_CERTAIN].max(axis=0) >= 1, failed)
-        self._strikes = np.clip(self._strikes + counted - passed, 0, self._count)
+        self._strikes = np.minimum(np.maximum(self._strikes + counted - passed, 0), self._count)
         relapsed = failed | (~before.good & (scores >= _RECOVERED_SCORE))
         self._passes = np.where(relapsed, 0, self._passes + passed)
 

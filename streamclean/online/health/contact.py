@@ -73,7 +73,7 @@ class Contact:
     def add(self, tick: Tick, history: History, in_use: Bools, is_tense: bool) -> None:
         """Take in the next tick. `is_tense` says that the muscle alarm is on."""
         n, n_times = self._n, self._pace.slow_tick
-        frames = filter_frames(self._dip, history.band.latest(n_times)[:, :n].copy(), 1)
+        frames = filter_frames(self._dip, history.band.latest(n_times, slice(n)), 1)
         powers = 2 * np.abs(np.fft.rfft(frames, axis=0) / n_times) ** 2
         fast, total = powers[self._is_fast].sum(axis=0), powers.sum(axis=0)
         self.levels, self.noise = robust_spreads(frames), np.sqrt(fast)

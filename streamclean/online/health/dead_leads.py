@@ -32,7 +32,7 @@ class DeadLeads:
         for event in tick.events:
             if event.kind == "heartbeat" and event.channel in self._columns.names:
                 self._beating, self._n_beatless = self._columns.names.index(event.channel), 0
-        band = history.band.latest(self._pace.slow_tick)[:, self._span]
+        band = history.band.latest(self._pace.slow_tick, self._span)
         sizes, steps = np.abs(band).max(axis=0), column_medians(np.abs(band[1:] - band[:-1]))
         missing = tick.damage[-1, self._span] == NON_FINITE
         enough = self._pace.ticks(_CONFIRMING)

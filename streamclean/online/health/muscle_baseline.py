@@ -1,5 +1,6 @@
 """What calm looks like, for the muscle score to be measured against."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -34,8 +35,9 @@ class MuscleBaseline:
         n_blocks = _BLOCKS_PER_TICK * pace.ticks(_BASELINE_SPAN)
         self._calm = RingBuffer(n_blocks, span.stop - span.start)
         self._recent = RingBuffer(pace.ticks(_SPIKE_SPAN) * pace.slow_tick, span.stop - span.start)
-        self._edges = np.arange(_BLOCKS_PER_TICK) * pace.slow_tick // _BLOCKS_PER_TICK
-        self._lengths = np.diff(self._edges, append=pace.slow_tick)[:, np.newaxis]
+        edges = np.arange(_BLOCKS_PER_TICK + 1) * pace.slow_tick // _BLOCKS_PER_TICK
+        self._blocks = [slice(*pair) for pair in pairwise(edges.tolist())]
+        self._lengths = np.diff(edges)[:, np.newaxis]
         self._alarm_since: int | None = None
         self._good = np.zeros(0, bool)
         self._baseline: muscle.Baseline | None = None
@@ -53,7 +55,8 @@ class MuscleBaseline:
             if event.kind.startswith("muscle"):
                 alarmed = True
                 self._alarm_since = event.sample if event.kind == "muscle_start" else None
-        blocks = np.add.reduceat(tick.muscle_levels, self._edges) / self._lengths
+        blocks = np.array([tick.muscle_levels[hops].sum(axis=0) for hops in self._blocks])
+        blocks /= self._lengths
         self.widespread = alarmed and self._is_widespread(blocks)
         lasted = 0 if self._alarm_since is None else tick.stop - self._alarm_since
         settled = tick.stop > self._pace.ticks(_SETTLED) * self._pace.tick

@@ -72,7 +72,7 @@ class PoorElectrodes:
             self._n_since_lost = 0
         if not contact.is_doubtful:  # Else no single electrode is to blame.
             self._n_since_lost += 1
-            band = history.band.latest(self._pace.slow_tick)[:, : self._n]
+            band = history.band.latest(self._pace.slow_tick, slice(self._n))
             bridges = _bridge_scores(band, contact.levels, good & contact.plausible)
             drifts = drift / MOST_DRIFT * (self._n_since_lost > _SLOW / 2)
             self._weigh(np.array([mains / MOST_MAINS, drifts, bridges]), good)

@@ -79,6 +79,7 @@ class SensorChecks:
         stuck = shares[window_statistics.N_STUCK]
         working = good & (stuck < _MOST_DAMAGED) & (non_finite < 1) & (noisy < 1)
         amplitudes = np.abs(window.band).mean(axis=0)
+        steps = np.abs(window.band[1:] - window.band[:-1]).sum(axis=0)
         for ch_type, span in self._spans.items():
             alive = working[span]
             usual = lower_median(amplitudes[span][alive]) if alive.any() else 0.0
@@ -96,7 +97,7 @@ class SensorChecks:
             faint = quiet / np.maximum(amplitudes[span], 0.01 * quiet + 1e-300)
             held = np.maximum(railed[span], noisy[span]) >= 1  # The guard has silenced these.
             flat[span] = np.where(held, 0, np.maximum(flat[span], faint))
-            roughness = self._roughness(window, span, alive)
+            roughness = self._roughness(window, span, steps[span], alive)
             noisy[span] = np.maximum(noisy[span], roughness / self._limit)
             if not window.muscle and (ch_type == "eeg" or not self._maxwell):
                 loudness = _over_usual(amplitudes[span], alive)
@@ -118,9 +119,9 @@ class SensorChecks:
             noisy[loose] = np.fmax(noisy[loose], window.contact[2, loose])
         return scores
 
-    def _roughness(self, window: Window, span: slice, alive: Bools) -> Floats:
+    def _roughness(self, window: Window, span: slice, steps: Floats, alive: Bools) -> Floats:
         """Fast activity over the usual. Mains alone does not count: the signal beneath is sound."""
-        in_band = _over_usual(np.abs(np.diff(window.band[:, span], axis=0)).sum(axis=0), alive)
+        in_band = _over_usual(steps, alive)
         broad = _over_usual(window.totals[window_statistics.ROUGHNESS, span], alive)
         if broad.max() > self._limit / 2:
             floors = window_statistics.noise_floors(window.safe[-_FLOOR_SAMPLES:, span])
@@ -156,6 +157,8 @@ def _over_usual(values: Floats, alive: Bools) -> Floats:
 
 def _stuck_scores(stuck: Floats, values: Floats, usual: float) -> tuple[Floats, Floats]:
     """The scores for flat and for railed, from each sensor's share of time `stuck` at `values`."""
+    if not stuck.any():
+        return stuck, stuck
     sizes = np.nan_to_num(np.abs(values))
     at_rail = (sizes > _RAIL * usual) & (sizes >= 0.99 * sizes.max())
     clipping = at_rail | (stuck < _MOST_STUCK)  # One that sticks part of the time is clipping too.

@@ -6,8 +6,8 @@ Each use is checked, so that a release which changes a name is blamed, and not t
 import importlib
 import inspect
 import os
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -63,6 +63,27 @@ class LazyRaw(mne.io.BaseRaw):
 def unlocked(info: mne.Info) -> AbstractContextManager[None]:
     """A context in which any key of `info` can be set."""
     return _checked(info, "_unlock", "Info._unlock", n_arguments=0)()
+
+
+@contextmanager
+def uncompiled_rotations() -> Iterator[None]:
+    """A context for MNE's Maxwell functions, in which it converts rotations in plain Python.
+
+    On a first start it would compile for six seconds to convert one. Only time is at stake, so a
+    release without these names is left as it is.
+    """
+    compiled = {}
+    with suppress(ImportError, AttributeError):
+        module = importlib.import_module("mne._transforms_numba")
+        for name in ("_one_rot_to_quat", "_quat_to_rot"):
+            function = getattr(module, name)
+            setattr(module, name, function.py_func)  # Within another such context there is none.
+            compiled[name] = function
+    try:
+        yield
+    finally:
+        for name, function in compiled.items():
+            setattr(module, name, function)
 
 
 def read_cross_talk(path: str | os.PathLike[str]) -> tuple[list[str], Any]:

@@ -19,6 +19,7 @@ from streamclean.kernels.maxwell import (
     orthonormal_span,
     z_scores,
 )
+from streamclean.mne_private import uncompiled_rotations
 from streamclean.offline.movement import Movement
 from streamclean.online.geometry.meg import (
     MAG_SCALE,
@@ -103,13 +104,14 @@ class SSSModel:
             transform = self._movement.transforms[index]
             self._info["dev_head_t"] = mne.transforms.Transform("meg", "head", transform)
         try:
-            return mne.preprocessing.compute_maxwell_basis(
-                self._info,
-                regularize=None,
-                bad_condition="ignore",
-                verbose="error",
-                **self._options,
-            )[:2]
+            with uncompiled_rotations():
+                return mne.preprocessing.compute_maxwell_basis(
+                    self._info,
+                    regularize=None,
+                    bad_condition="ignore",
+                    verbose="error",
+                    **self._options,
+                )[:2]
         except (ValueError, RuntimeError) as error:
             raise InputError(f"No SSS basis can be built for this recording: {error}") from error
 

@@ -11,7 +11,7 @@ from streamclean.kernels.interpolation import field_precision
 from streamclean.kernels.jit import Bools, Floats, Ints
 from streamclean.kernels.maxwell import USUAL_INFORMATION, WORST_CONDITION, informative_patterns
 from streamclean.kernels.maxwell_filter import MaxwellOperator, MaxwellState, make_maxwell_state
-from streamclean.mne_private import unlocked
+from streamclean.mne_private import uncompiled_rotations, unlocked
 from streamclean.online.geometry.meg import (
     expansion,
     has_positions,
@@ -147,7 +147,8 @@ def record_sss(info: mne.Info, settings: Settings) -> None:
     empty = mne.io.RawArray(np.zeros((array["nchan"], 1)), array, verbose="error")
     if cross_talk := settings.cross_talk or info.get("cross_talk"):
         options["cross_talk"] = cross_talk
-    filtered = mne.preprocessing.maxwell_filter(empty, **options, verbose="error")
+    with uncompiled_rotations():
+        filtered = mne.preprocessing.maxwell_filter(empty, **options, verbose="error")
     with unlocked(info):
         info["proc_history"].insert(0, filtered.info["proc_history"][0])
         info["projs"], info["maxshield"] = projs_after_sss(info), False

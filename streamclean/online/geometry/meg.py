@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from streamclean.errors import InputError
 from streamclean.kernels.jit import Floats, Ints
-from streamclean.mne_private import read_cross_talk
+from streamclean.mne_private import read_cross_talk, uncompiled_rotations
 from streamclean.online.settings import Settings
 
 MAG_SCALE = 100.0  # 1/m: makes the noise of magnetometers (T) as large as that of gradiometers
@@ -208,9 +208,10 @@ def _maxwell_basis(array: mne.Info, options: dict[str, Any]) -> Floats:
     key = pickle.dumps((array.ch_names, coils, array["dev_head_t"], array["comps"], options))
     if (patterns := _LAST_BASIS.get(key)) is None:
         try:
-            patterns = mne.preprocessing.compute_maxwell_basis(
-                array, regularize=None, verbose="error", **options
-            )[0]
+            with uncompiled_rotations():
+                patterns = mne.preprocessing.compute_maxwell_basis(
+                    array, regularize=None, verbose="error", **options
+                )[0]
         except (ValueError, RuntimeError) as error:
             raise InputError(
                 f"No SSS basis can be built for these MEG sensors ({error}); give the geometry "

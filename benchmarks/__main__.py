@@ -16,6 +16,7 @@ TOPICS = (
     "offline",
     "latency",
     "cost",
+    "full_speed",
     "start",
 )
 LONG = ("soak", "endurance")

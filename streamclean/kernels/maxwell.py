@@ -104,7 +104,7 @@ class _ShrinkingFit:
 
     def __init__(self, span: Floats) -> None:
         self._span = span  # (n_sensors, n_patterns), orthonormal columns
-        self._dual = span * (1 / (1 + _RIDGE))  # span times the inverse Gram of the used rows
+        self._dual = span / (1 + _RIDGE)  # span times the inverse Gram matrix of the used rows
         self._used = np.ones(len(span), bool)
 
     def ranges(self, window: _Window, used: Bools) -> Floats:
@@ -126,6 +126,7 @@ class _ShrinkingFit:
 
 def nearest_sensors(positions: Floats) -> Ints:
     """For each of `positions` (n_sensors, 3), the indices of the nearest few others."""
+    # Axis by axis: a norm over a last axis of three is several times slower.
     distances = np.sqrt(np.sum([np.subtract.outer(x, x) ** 2 for x in positions.T], axis=0))
     np.fill_diagonal(distances, np.inf)
     return np.argsort(distances, axis=1, kind="stable")[:, : min(_NEIGHBOURS, len(positions) - 1)]

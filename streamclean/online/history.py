@@ -61,7 +61,7 @@ class History:
         if tick.damage.any():
             self._damage.append(tick.damage.reshape(len(slow), self._pace.step, -1).max(axis=1))
             self._sound_from = self._damage.stop
-        else:
+        else:  # All rows are alike, so any will do.
             self._damage.append(tick.damage[: len(slow)])
         for event in tick.events:
             self._note(event)

@@ -78,9 +78,10 @@ class Detector:
 
     def adopt(self, watched: Bools, mixtures: Floats, last_frame: Floats) -> None:
         """Use only the `watched` columns, and switch to `mixtures` without a step."""
-        if mixtures is self._mixtures and watched.tobytes() == self._watched:
+        before, self._watched = self._watched, watched.tobytes()
+        if mixtures is self._mixtures and self._watched == before:  # as at most ticks
             return
-        leads, n_real, self._watched = self._leads, len(self._leads.columns), watched.tobytes()
+        leads, n_real = self._leads, len(self._leads.columns)
         leads.working[:n_real] = watched[leads.columns]
         if mixtures is not self._mixtures:
             self._mixtures, mixtures = mixtures, mixtures[: len(leads.mixtures)]

@@ -120,7 +120,7 @@ class SensorWatch:
         passed = ~failed & ~np.isnan(checks).any(axis=0)
         self._failing_since[failed & (self._strikes == 0)] = start
         counted = np.where(self._vouched, known[:_N_CERTAIN].max(axis=0) >= 1, failed)
-        self._strikes = np.minimum(np.maximum(self._strikes + counted - passed, 0), self._count)
+        self._strikes = np.clip(self._strikes + counted - passed, 0, self._count)
         relapsed = failed | (~before.good & (scores >= _RECOVERED_SCORE))
         self._passes = np.where(relapsed, 0, self._passes + passed)
 

@@ -126,7 +126,7 @@ class _ShrinkingFit:
 
 def nearest_sensors(positions: Floats) -> Ints:
     """For each of `positions` (n_sensors, 3), the indices of the nearest few others."""
-    # Axis by axis: a norm over a last axis of three is several times slower.
+    # Axis by axis: a norm over a last axis of three takes twice as long.
     distances = np.sqrt(np.sum([np.subtract.outer(x, x) ** 2 for x in positions.T], axis=0))
     np.fill_diagonal(distances, np.inf)
     return np.argsort(distances, axis=1, kind="stable")[:, : min(_NEIGHBOURS, len(positions) - 1)]
